@@ -1,0 +1,1 @@
+"""Statistics on the datasets that runs produce."""

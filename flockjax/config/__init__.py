@@ -1,0 +1,1 @@
+"""From what users write (settings, sweeps, start tables) to a checked `Study`."""

@@ -1,0 +1,110 @@
+"""A study written out as one config, from which `Request` makes the same study again."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import yaml
+
+from flockjax.config.interpolation import is_formula
+from flockjax.config.seeds import describe_seeds
+from flockjax.config.settings import Settings, describe, flatten, nest
+from flockjax.config.study import Case, Study
+
+_ABSENT = "(not set)"
+
+
+def resolved_config(study: Study) -> dict[str, Any]:
+    """Every setting, with those that differ between cases under `cases`."""
+    columns = [axis.plain() for axis in study.axes]
+    swept = {key: values for column in columns for key, values in column.items()}
+    described = [_describe(case, swept) for case in study.cases]
+    labels = [next(iter(column.items())) for column in columns]
+
+    common: Settings = {}
+    special: dict[tuple[tuple[int, int], ...], Settings] = {}
+    for key in dict.fromkeys(key for flat in described for key in flat):
+        values = [flat.get(key, _ABSENT) for flat in described]
+        places = _deciding_axes(study, values)
+        for case, value in zip(study.cases, values, strict=True):
+            where = tuple((place, case.index[place] or 0) for place in places)
+            if value != _ABSENT:
+                (special.setdefault(where, {}) if where else common)[key] = value
+
+    config = nest(common) | describe_seeds(study.seeds)
+    sections = {
+        "sweep": swept,
+        "zip": [list(column) for column in columns if len(column) > 1],
+        "cases": [
+            {"when": {labels[place][0]: labels[place][1][i] for place, i in where}, "set": flat}
+            for where, flat in special.items()
+        ],
+    }
+    return config | {name: section for name, section in sections.items() if section}
+
+
+def _describe(case: Case, swept: Settings) -> Settings:
+    flat = {
+        key: value.replace("${", "\\${") if isinstance(value, str) else value
+        for key, value in describe(case.experiment).items()
+    }
+    flat |= case.variables | {
+        key: text for key, text in case.formulas.items() if key in case.tables
+    }
+    if not any(map(is_formula, flat.values())):
+        flat = {key: value for key, value in flat.items() if key not in case.variables}
+    return {key: value for key, value in flat.items() if key not in swept}
+
+
+def _deciding_axes(study: Study, values: list[Any]) -> list[int]:
+    """The axes along which a setting changes."""
+    found = []
+    for place in range(len(study.axes)):
+        along: dict[Any, Any] = {}
+        for case, value in zip(study.cases, values, strict=True):
+            if along.setdefault(case.index[:place] + case.index[place + 1 :], value) != value:
+                found.append(place)
+                break
+    return found
+
+
+def to_yaml(config: Mapping[str, Any]) -> str:
+    """A config as text."""
+    return yaml.dump(dict(config), Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=100)
+
+
+def from_yaml(text: str) -> dict[str, Any]:
+    """The inverse of `to_yaml`."""
+    return dict(yaml.load(text, Loader=getattr(yaml, "CSafeLoader", yaml.SafeLoader)))
+
+
+class _Dumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[misc]
+    """Mappings as blocks and lists of values on one line, with no anchors."""
+
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+
+_Dumper.add_representer(
+    list,
+    lambda dumper, items: dumper.represent_sequence(
+        "tag:yaml.org,2002:seq", items, flow_style=not any(isinstance(x, dict) for x in items)
+    ),
+)
+
+
+def differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, tuple[Any, Any]]:
+    """The keys whose values differ between two resolved configs, with both values."""
+
+    def entries(config: Mapping[str, Any]) -> Settings:
+        flat = flatten({k: v for k, v in config.items() if k not in ("sweep", "cases")})
+        for case in config.get("cases", []):
+            when = ", ".join(f"{key}={value}" for key, value in case["when"].items())
+            flat |= {f"{key} (when {when})": value for key, value in case["set"].items()}
+        sweep = config.get("sweep", {})
+        # A start file counts by its content, so the file itself may move.
+        flat.pop("start.path", None)
+        return flat | sweep | {"swept keys": list(sweep)}
+
+    before, after = entries(old), entries(new)
+    pairs = {key: (before.get(key, _ABSENT), after.get(key, _ABSENT)) for key in before | after}
+    return {key: pair for key, pair in pairs.items() if pair[0] != pair[1]}

@@ -1,0 +1,202 @@
+"""Settings: an experiment as a flat mapping from keys such as `model.noise` to plain values."""
+
+import dataclasses
+import hashlib
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from flockjax.config.start_file import ARRAYS, File
+from flockjax.core import registry
+from flockjax.core.component import Component
+from flockjax.core.experiment import CHOICES, PARTS, Experiment, suggestions
+from flockjax.core.start import Given
+from flockjax.errors import InputError, unknown
+
+Settings = dict[str, Any]
+Arrays = Callable[[str], np.ndarray | None]
+"""Finds an array by the digest that stands for it in settings."""
+
+_DIGEST = "sha256:"
+
+
+def flatten(nested: Mapping[str, Any], prefix: str = "") -> Settings:
+    """Nested mappings as dotted keys. `model: vicsek` is short for `model.name: vicsek`."""
+    flat: Settings = {}
+    for name, value in nested.items():
+        key = f"{prefix}{name}"
+        if isinstance(value, Mapping):
+            flat |= flatten(value, f"{key}.")
+        elif key in (*CHOICES, "executor"):
+            flat |= {} if value is None else {f"{key}.name": value}
+        else:
+            flat[key] = value
+    return flat
+
+
+def nest(flat: Mapping[str, Any]) -> dict[str, Any]:
+    """Dotted keys as nested mappings."""
+    nested: dict[str, Any] = {}
+    for key, value in flat.items():
+        *path, name = key.split(".")
+        node = nested
+        for step in path:
+            node = node.setdefault(step, {})
+            if not isinstance(node, dict):
+                raise InputError(f"Unknown key '{key}': {step} is a value and has no fields.")
+        node[name] = value
+    return nested
+
+
+def plain(value: Any) -> Any:
+    """`value` in types that YAML has. An array becomes a digest; stores keep its content."""
+    if isinstance(value, np.ndarray):
+        return (
+            _DIGEST + hashlib.sha256(str(value.shape).encode() + value.tobytes()).hexdigest()[:16]
+        )
+    if isinstance(value, (list, tuple)):
+        return [plain(each) for each in value]
+    if isinstance(value, Component):
+        return value.name
+    return value if value is None or isinstance(value, (bool, int, float, str)) else repr(value)
+
+
+def fields_of(part: Component, prefix: str) -> Settings:
+    """The settings of one component."""
+    return {f"{prefix}.{name}": plain(getattr(part, name)) for name in part.fields}
+
+
+def describe(experiment: Experiment) -> Settings:
+    """Every setting of an experiment. `build` is the inverse."""
+    flat: Settings = {}
+    for prefix, part in experiment.parts().items():
+        flat |= {f"{prefix}.name": part.name} if prefix in CHOICES else {}
+        flat |= fields_of(part, prefix)
+    return flat | {
+        name: getattr(experiment, name) for name in experiment.fields if name not in PARTS
+    }
+
+
+def arrays_of(experiment: Experiment) -> dict[str, np.ndarray]:
+    """The arrays in an experiment, by their digests."""
+    values = (getattr(part, name) for part in experiment.parts().values() for name in part.fields)
+    return {plain(value): value for value in values if isinstance(value, np.ndarray)}
+
+
+def merge(layers: Iterable[Settings]) -> Settings:
+    """Lay settings over the model's suggestions, later ones winning, and fill in the defaults.
+
+    Choosing another option of a group keeps the earlier fields that it shares with the old one
+    and drops the others, so that one override changes one axis.
+    """
+    layers = list(layers)
+    named = [layer["model.name"] for layer in layers if "model.name" in layer]
+    if not named:
+        raise InputError("No model is chosen. Set model=NAME; `flockjax list` has the names.")
+    flat: Settings = {}
+    for key, value in suggestions(registry.lookup("model", named[-1])).items():
+        if isinstance(value, Component):
+            flat |= {f"{key}.name": value.name} | fields_of(value, key)
+        else:
+            flat[key] = value
+    for layer in layers:
+        for group in CHOICES:
+            _switch(flat, group, layer.get(f"{group}.name"))
+        if "start.path" in layer:
+            flat |= {f"start.{name}": None for name in ARRAYS if f"start.{name}" in flat}
+        if isinstance(layer.get("space.size"), list) and len(layer["space.size"]) in (2, 3):
+            flat["space.dim"] = len(layer["space.size"])
+        flat |= layer
+    return _defaults(flat) | flat
+
+
+def _switch(flat: Settings, group: str, name: Any) -> None:
+    old_name = flat.get(f"{group}.name")
+    if name is None or old_name is None or name == old_name:
+        return
+    old, new = registry.lookup(group, old_name), registry.lookup(group, name)
+    kept = {} if issubclass(new, Given) else new.fields
+    for field in old.fields.keys() - kept.keys():
+        flat.pop(f"{group}.{field}", None)
+    if issubclass(new, Given):
+        flat |= {"agents": None, "space.dim": None}
+
+
+def _class_of(flat: Settings, group: str) -> type[Any]:
+    if group not in CHOICES:
+        return PARTS[group]
+    if f"{group}.name" not in flat:
+        return type(registry.default(group))
+    return registry.lookup(group, flat[f"{group}.name"])
+
+
+def _defaults(flat: Settings) -> Settings:
+    classes: list[Any] = [Experiment, *(_class_of(flat, group) for group in PARTS)]
+    return {
+        cls.key(name): plain(field.default)
+        for cls in classes
+        for name, field in cls.fields.items()
+        if field.default is not dataclasses.MISSING and cls.key(name) not in PARTS
+    }
+
+
+def build(flat: Settings, arrays: Arrays | None = None, others: Iterable[str] = ()) -> Experiment:
+    """The experiment that settings describe. `others` are keys to suggest for a misspelling."""
+    nested = nest(flat)
+    nested.pop("vars", None)
+    options = nested.pop("metric", {})
+    own = [name for name in Experiment.fields if name not in PARTS]
+    for key in flat:
+        head = key.partition(".")[0]
+        if head in PARTS and head == key:
+            raise InputError(f"{key} has fields; set one of them, such as {_example(flat, key)}.")
+        if head not in (*PARTS, "vars", "metric") and key not in own:
+            known = [*own, *CHOICES, *others, *_defaults(flat)]
+            same_field = [each for each in known if each.endswith(f".{key}")]
+            raise unknown("key", key, same_field or known)
+
+    given = {group: dict(nested.pop(group, {})) for group in PARTS}
+    given["record"]["metrics"] = _metrics(given["record"].get("metrics"), options)
+    parts: dict[str, Any] = {}
+    for group in sorted(PARTS, key=lambda group: group != "start"):
+        if group in CHOICES:
+            given[group].pop("name", None)
+        if group == "space" and given[group].get("dim", 2) is None:
+            given[group]["dim"] = (parts["start"].shape or (0, 2))[1]
+        parts[group] = _make(_class_of(flat, group), given[group], arrays)
+    return Experiment(**parts, **nested)
+
+
+def _example(flat: Settings, group: str) -> str:
+    return f"{group}.{list(_class_of(flat, group).fields)[-1]}"
+
+
+def _metrics(names: Any, options: Any) -> list[Any] | None:
+    if not isinstance(options, dict) or not all(isinstance(x, dict) for x in options.values()):
+        raise InputError(
+            "Choose metrics with record.metrics=[a,b], and set their fields as metric.NAME.FIELD."
+        )
+    made = {name: registry.lookup("metric", name)(**fields) for name, fields in options.items()}
+    if names is None:
+        return None
+    names = names if isinstance(names, list) else [names]
+    return [made.get(name, name) if isinstance(name, str) else name for name in names]
+
+
+def _make(cls: type[Any], fields: dict[str, Any], arrays: Arrays | None) -> Any:
+    digests = {n: v for n, v in fields.items() if isinstance(v, str) and v.startswith(_DIGEST)}
+    found = {name: arrays(digest) if arrays else None for name, digest in digests.items()}
+    lost = [name for name, array in found.items() if array is None]
+    if lost and not issubclass(cls, File):
+        raise InputError(
+            f"{cls.key(lost[0])} stands for an array that is kept in the store. "
+            "Rerun it with `flockjax run --from STORE`."
+        )
+    made = cls(**fields | (dict.fromkeys(found) if lost else found))
+    if any(plain(getattr(made, name)) != digests[name] for name in lost):
+        raise InputError(
+            f"'{made.path}' has changed since this config was written. To use it as it is now, "
+            "set start.path again."
+        )
+    return made

@@ -1,0 +1,273 @@
+"""A study: an experiment, swept along some axes and repeated over seeds."""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol
+
+import numpy as np
+
+from flockjax.config.interpolation import Formulas, is_formula, sources
+from flockjax.config.settings import Settings, plain
+from flockjax.core.experiment import CHOICES, Experiment
+from flockjax.core.fields import Field
+from flockjax.errors import InputError
+
+MOST_RUNS = 10**8
+MOST_CASES = 10**4
+MOST_RECORDS = 2 * 10**7
+SAMPLE = "sample"
+"""A key that only numbers the points of its axis."""
+
+_FIXED = ("record.metrics", "record.every", "record.trajectories", "record")
+
+Sweep = Mapping[Any, Any]
+"""Keys to their values. A tuple of keys, with a row of values per point, varies them together."""
+
+
+class Source(Protocol):
+    """Where a study's experiments come from."""
+
+    def experiment(self, point: Settings) -> Experiment:
+        """The experiment at one value of each swept key."""
+
+    def settings(self, point: Settings) -> Settings:
+        """Its formulas, unresolved, with all that they may refer to."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Axis:
+    """One dimension of the results: keys that vary together, and their values.
+
+    A `batched` axis only changes float leaves, so its values share a compiled program and a block.
+    """
+
+    columns: dict[str, list[Any]]
+    batched: bool = False
+    labels: list[str] | None = None
+
+    @property
+    def name(self) -> str:
+        return dimension(next(iter(self.columns)))
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values())))
+
+    def at(self, index: int) -> Settings:
+        return {key: values[index] for key, values in self.columns.items() if key != SAMPLE}
+
+    def plain(self) -> dict[str, list[Any]]:
+        """The columns as configs and coordinates show them."""
+        shown = {key: plain(values) for key, values in self.columns.items()}
+        return shown | ({next(iter(shown)): self.labels} if self.labels else {})
+
+
+@dataclasses.dataclass(frozen=True)
+class Case:
+    """One choice on every axis that is not batched.
+
+    Attributes:
+        index: The position on each axis; None on the batched ones.
+        experiment: The experiment at the first value of every batched axis.
+        tables: For each key that varies within the case, its values, broadcastable to the sweep.
+        formulas: The keys that follow swept keys, with their unresolved values.
+        variables: The user's own `vars.*` settings.
+    """
+
+    index: tuple[int | None, ...]
+    experiment: Experiment
+    tables: dict[str, np.ndarray]
+    formulas: Settings
+    variables: Settings
+
+    def values(self, key: str, where: Sequence[Any]) -> np.ndarray:
+        """The values of a varying key at positions given as one index (array) per axis."""
+        table = self.tables[key]
+        return np.asarray(
+            table[tuple(w if n > 1 else 0 for w, n in zip(where, table.shape, strict=True))]
+        )
+
+
+@dataclasses.dataclass(frozen=True)
+class Study:
+    """Every run of one command."""
+
+    axes: tuple[Axis, ...]
+    cases: tuple[Case, ...]
+    seeds: Sequence[int]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The length of each axis, then the number of seeds."""
+        return (*map(len, self.axes), len(self.seeds))
+
+    @property
+    def runs(self) -> int:
+        return math.prod(self.shape)
+
+    def experiment_at(self, index: Sequence[int]) -> Experiment:
+        """The experiment at one position on each axis."""
+        own = tuple(None if a.batched else i for a, i in zip(self.axes, index, strict=True))
+        case = next(case for case in self.cases if case.index == own)
+        return case.experiment.set({key: case.values(key, index) for key in case.tables})
+
+
+@dataclasses.dataclass(frozen=True)
+class _Variations:
+    base: Experiment
+
+    def experiment(self, point: Settings) -> Experiment:
+        return self.base.set(point) if point else self.base
+
+    def settings(self, point: Settings) -> Settings:
+        return {}
+
+
+def dimension(key: str) -> str:
+    """The name of a key in a dataset."""
+    return key.replace(".", "_")
+
+
+def make_study(source: Source | Experiment, sweep: Sweep, seeds: Sequence[int]) -> Study:
+    """Check every swept value, and sort the sweep into cases."""
+    source = _Variations(source) if isinstance(source, Experiment) else source
+    axes = _axes(sweep)
+    _limit(math.prod(map(len, axes)) * len(seeds), MOST_RUNS, "runs", "Use fewer seeds or values.")
+    axes = _classify(source, axes)
+    ranges = [[None] if axis.batched else range(len(axis)) for axis in axes]
+    _limit(
+        math.prod(map(len, ranges)),
+        MOST_CASES,
+        "combinations of names and integers",
+        "Only float fields can be swept more finely.",
+    )
+    cases = tuple(_case(source, axes, index) for index in itertools.product(*ranges))
+    for experiment in (case.experiment for case in cases):
+        records = experiment.steps // experiment.record.stride(experiment.steps)
+        _limit(records, MOST_RECORDS, "records per run", "Raise record.every.")
+    return Study(tuple(axes), cases, seeds)
+
+
+def _limit(count: int, most: int, what: str, cure: str) -> None:
+    if count > most:
+        raise InputError(f"This needs {count:,} {what}; the limit is {most:,}. {cure}")
+
+
+def _axes(sweep: Sweep) -> list[Axis]:
+    if not isinstance(sweep, Mapping):
+        raise InputError('sweep must map keys to values, like {"model.noise": [0.5, 1]}.')
+    axes, seen = [], set()
+    for keys, rows in sweep.items():
+        labels = list(map(str, rows)) if isinstance(rows, Mapping) else None
+        rows = list(rows.values()) if isinstance(rows, Mapping) else rows
+        rows = np.asarray(rows).tolist() if hasattr(rows, "__array__") else rows
+        if not isinstance(rows, (list, tuple, range)):
+            raise InputError(f"The sweep of {keys} must be a list of values, not {rows!r}.")
+        if len(rows) == 0:
+            raise InputError(f"The sweep of {keys} is empty.")
+        _limit(len(rows), MOST_RUNS // 100, f"values of {keys}", "Use fewer.")
+        if isinstance(keys, str):
+            columns = {keys: list(rows)}
+        elif all(hasattr(row, "__len__") and len(row) == len(keys) for row in rows):
+            columns = dict(zip(keys, map(list, zip(*rows, strict=True)), strict=True))
+        else:
+            raise InputError(f"Each point in the sweep of {keys} needs {len(keys)} values.")
+        for key in columns:
+            if key in ("seed", "seeds"):
+                raise InputError(f"{key} is not swept: pass seed=[3, 7, 9] or seeds=64.")
+            if key in _FIXED or key in seen:
+                why = "twice" if key in seen else "at all: one dataset has one layout"
+                raise InputError(f"{key} cannot be swept {why}.")
+            seen.add(key)
+        axes.append(Axis(columns, labels=labels))
+    return axes
+
+
+def _point(axes: Sequence[Axis], index: Sequence[int | None]) -> Settings:
+    chosen = (axis.at(position or 0) for axis, position in zip(axes, index, strict=True))
+    return {key: value for values in chosen for key, value in values.items()}
+
+
+def _is_field(key: str) -> bool:
+    return key not in (SAMPLE, *CHOICES) and not key.startswith("vars.")
+
+
+def _followers(flat: Settings, keys: Any) -> list[str]:
+    return [k for k, value in flat.items() if is_formula(value) and sources(flat, k) & set(keys)]
+
+
+def _classify(source: Source, axes: list[Axis]) -> list[Axis]:
+    """Put the values in their checked form, and find the axes that can be batched."""
+    choices = [range(len(a)) if a.columns.keys() & set(CHOICES) else [0] for a in axes]
+    fields: dict[str, set[Field]] = {key: set() for axis in axes for key in axis.columns}
+    fixes_shapes = set()
+    for index in itertools.product(*choices):
+        point = _point(axes, index)
+        experiment, flat = source.experiment(point), source.settings(point)
+        for key in point:
+            reached = filter(_is_field, [key, *_followers(flat, [key])])
+            if key in CHOICES or not all(experiment.owner(k)[1].batched for k in reached):
+                fixes_shapes.add(key)
+            if _is_field(key):
+                fields[key].add(experiment.owner(key)[1])
+            if key.startswith("vars.") and not _followers(flat, [key]):
+                raise InputError(f"{key} is swept, but no setting refers to it as ${{{key}}}.")
+
+    checked = []
+    for axis in axes:
+        columns = dict(axis.columns)
+        for key, values in axis.columns.items():
+            for field in fields[key]:
+                columns[key] = [field.check(key, value) for value in values]
+        numeric = all(isinstance(v, (int, float)) for values in columns.values() for v in values)
+        axis = Axis(columns, numeric and not fixes_shapes & columns.keys(), axis.labels)
+        _refuse_repeats(axis)
+        checked.append(axis)
+    return checked
+
+
+def _refuse_repeats(axis: Axis) -> None:
+    key, values = next(iter(axis.plain().items()))
+    seen = set()
+    for value in map(str, values):
+        if value in seen:
+            cure = "Name each once."
+            if len(axis.columns) > 1:
+                cure = "The first of the keys that vary together labels the points."
+            elif not isinstance(axis.columns[key][0], (str, int, float)) and "." not in key:
+                cure = 'Label them, as in {"slow": ..., "fast": ...}.'
+            raise InputError(f"The sweep of {key} has {value} twice. {cure}")
+        seen.add(value)
+
+
+def _case(source: Source, axes: Sequence[Axis], index: tuple[int | None, ...]) -> Case:
+    point = _point(axes, index)
+    experiment, flat = source.experiment(point), source.settings(point)
+    batched = {place: axis for place, axis in enumerate(axes) if axis.batched}
+    tables = {}
+    for place, axis in batched.items():
+        shape = [len(axis) if other == place else 1 for other in range(len(axes))]
+        for key in filter(_is_field, axis.columns):
+            tables[key] = np.array(axis.columns[key], float).reshape(shape)
+
+    followers = _followers(flat, point)
+    for key in filter(_is_field, followers):
+        followed = {p: a for p, a in batched.items() if a.columns.keys() & sources(flat, key)}
+        if followed:
+            shape = [len(followed.get(place, [0])) for place in range(len(axes))]
+            formulas, field = Formulas(flat), experiment.owner(key)[1]
+            points = (
+                _point(list(followed.values()), where)
+                for where in np.ndindex(*map(len, followed.values()))
+            )
+            values = [field.check(key, formulas.value(key, each)) for each in points]
+            if not all(isinstance(value, float) for value in values):
+                raise InputError(f"{key} follows a swept float, so it must be a single number.")
+            tables[key] = np.array(values).reshape(shape)
+
+    for key, table in tables.items():  # What the components check is a matter of bounds.
+        for extreme in {table.min(), table.max()}:
+            experiment.set({key: extreme})
+    variables = {key: flat[key] for key in flat if key.startswith("vars.")}
+    return Case(index, experiment, tables, {key: flat[key] for key in followers}, variables)

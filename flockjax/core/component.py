@@ -1,0 +1,132 @@
+"""Components: immutable, checked pytrees whose float fields are the leaves."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import inspect
+import re
+import sys
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar, dataclass_transform
+
+import jax
+
+from flockjax.core.fields import Field
+from flockjax.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    from flockjax.core.experiment import Experiment
+
+C = TypeVar("C", bound="Component")
+
+DECLARED: dict[str, dict[str, type[Component]]] = {}
+"""The latest class of each name in each group, so that a notebook's class is found by name."""
+
+
+class Component:
+    """The base of everything that is configured: models, spaces, metrics and so on."""
+
+    group: ClassVar[str] = ""
+    """The config key under which this kind of component stands."""
+
+    name: ClassVar[str] = ""
+    """Its name in configs and datasets; by default the class name in snake case."""
+
+    fields: ClassVar[Mapping[str, Field]] = {}
+
+    @classmethod
+    def key(cls, field: str) -> str:
+        """The config key of a field, such as `model.noise`."""
+        return f"{cls.group}.{field}" if cls.group else field
+
+    @classmethod
+    def field(cls, name: str) -> Field:
+        """The field of that name, or an `InputError` that suggests one."""
+        if name not in cls.fields:
+            owner = f" of {cls.name}" if cls.group and cls.name != cls.group else ""
+            raise unknown(f"key{owner}", cls.key(name), map(cls.key, cls.fields))
+        return cls.fields[name]
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some fields changed, checked like a new one."""
+        return type(self)(**{name: getattr(self, name) for name in self.fields} | changes)
+
+    def check(self, experiment: Experiment) -> None:
+        """Raise `InputError` if this component makes no sense in `experiment`."""
+
+
+@dataclass_transform(frozen_default=True, kw_only_default=True)
+def component(cls: type[C]) -> type[C]:
+    """Turn a class with annotated fields into a component.
+
+    It gains a keyword constructor that checks its arguments, and becomes a frozen pytree.
+    """
+    if not (isinstance(cls, type) and issubclass(cls, Component)):
+        raise TypeError(f"{cls} must derive from fj.Model, fj.Scheduler or fj.Metric.")
+    annotations = inspect.get_annotations(cls)
+    dataclasses.dataclass(frozen=True, kw_only=True)(cls)
+    fields = dict(cls.fields)
+    for declared in dataclasses.fields(cls):  # type: ignore[arg-type]
+        if declared.name in ("name", "group", "fields"):
+            raise TypeError(f"{cls.__name__} cannot have a field called '{declared.name}'.")
+        if declared.name in annotations:
+            field = declared.metadata.get("flockjax", Field(default=declared.default))
+            annotation = _evaluated(annotations[declared.name], cls)
+            fields[declared.name] = field.typed(declared.name, annotation)
+    cls.fields = fields
+    if "name" not in vars(cls):
+        cls.name = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", cls.__name__).lower()
+    _check_arguments(cls)
+    _register_pytree(cls)
+    DECLARED.setdefault(cls.group, {})[cls.name] = cls
+    return cls
+
+
+def _evaluated(annotation: Any, cls: type) -> Any:
+    if not isinstance(annotation, str):
+        return annotation
+    module = sys.modules.get(cls.__module__)
+    try:
+        return eval(annotation, vars(module) if module else {})
+    except NameError:  # Imported for type checkers only, so not a number.
+        return object
+
+
+def _check_arguments(cls: type[Component]) -> None:
+    assign = cls.__init__
+
+    @functools.wraps(assign)
+    def __init__(self: Component, **given: Any) -> None:
+        values = {name: cls.field(name).check(cls.key(name), given[name]) for name in given}
+        for name, field in cls.fields.items():
+            if name in values:
+                continue
+            if field.default is dataclasses.MISSING:
+                raise InputError(f"{cls.key(name)} is required for {cls.name}.")
+            values[name] = field.check(cls.key(name), field.default)
+        assign(self, **values)
+
+    cls.__init__ = __init__  # type: ignore[method-assign, assignment]
+
+
+def _register_pytree(cls: type[Component]) -> None:
+    static = [name for name, field in cls.fields.items() if field.static]
+    dynamic = [name for name in cls.fields if name not in static]
+
+    def flatten(self: Component) -> tuple[list[tuple[Any, Any]], tuple[Any, ...]]:
+        children = [(jax.tree_util.GetAttrKey(name), getattr(self, name)) for name in dynamic]
+        return children, tuple(getattr(self, name) for name in static)
+
+    def unflatten(fixed: tuple[Any, ...], children: Any) -> Component:
+        # JAX passes tracers, gradients and placeholders through here: no checks.
+        self = object.__new__(cls)
+        vars(self).update(zip([*static, *dynamic], [*fixed, *children], strict=True))
+        return self
+
+    jax.tree_util.register_pytree_with_keys(cls, flatten, unflatten)
+
+
+def is_traced(tree: Any) -> bool:
+    """Whether any leaf is inside a JAX transformation, and so has no value yet."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))

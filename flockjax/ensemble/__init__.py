@@ -1,0 +1,1 @@
+"""Run a study: plan its blocks, compile its programs, and execute them."""

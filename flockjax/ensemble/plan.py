@@ -1,0 +1,121 @@
+"""Cut a study into blocks. A block owns whole chunks, so no two writers ever share one."""
+
+import dataclasses
+import functools
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from flockjax.config.study import Case, Study
+from flockjax.ensemble.program import Program, program_for
+from flockjax.store.layout import PENDING, Layout
+
+_SECONDS_PER_BLOCK = 2.0
+_ENOUGH_BLOCKS = 400  # Larger studies get larger blocks, which keeps the files few.
+_MOST_RUNS_PER_BLOCK = 8192
+_STATE_BYTES_PER_BLOCK = 2**27
+_RECORD_BYTES_PER_CHUNK = 2**24
+
+
+@dataclasses.dataclass(frozen=True)
+class Block:
+    """The runs of one case in a box of the sweep: a slice per axis, then one of the seeds."""
+
+    case: int
+    region: tuple[slice, ...]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(part.stop - part.start for part in self.region)
+
+    @property
+    def name(self) -> str:
+        return "-".join(str(part.start) for part in self.region)
+
+
+@dataclasses.dataclass(frozen=True)
+class Plan:
+    """A study, its layout, and the chunk length along each divided dimension."""
+
+    study: Study
+    layout: Layout
+    chunks: Mapping[str, int]
+
+    @functools.cached_property
+    def programs(self) -> list[Program]:
+        """The program of each case."""
+        return [program_for(case.experiment) for case in self.study.cases]
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "programs"}
+
+    @property
+    def replicas(self) -> int:
+        """For how many seeds the motion is kept."""
+        return self.layout.frame.sizes.get("replica", 0)
+
+    def blocks(self) -> Iterator[Block]:
+        """Every block, always in the same order."""
+        dims = self.layout.variables["status"].dims
+        pieces = [
+            [
+                slice(i, min(i + self.chunks[dim], length))
+                for i in range(0, length, self.chunks[dim])
+            ]
+            for dim, length in zip(dims, self.study.shape, strict=True)
+        ]
+        for number, case in enumerate(self.study.cases):
+            own = [
+                p if i is None else [p[i]] for p, i in zip(pieces, (*case.index, None), strict=True)
+            ]
+            for region in itertools.product(*own):
+                yield Block(number, region)
+
+    def pending(self, status: np.ndarray) -> list[Block]:
+        """The blocks with runs still to be made."""
+        return [block for block in self.blocks() if (status[block.region] == PENDING).any()]
+
+    def cost(self, block: Block, runs: int, steps: int | None = None) -> float:
+        """The rough seconds that some runs of a block take for `steps`, by default for all."""
+        steps = self.study.cases[block.case].experiment.steps if steps is None else steps
+        return runs * steps * self.programs[block.case].seconds_per_step
+
+
+def make_plan(study: Study, layout: Layout) -> Plan:
+    """Choose chunks. They follow from the study alone, not from the machine."""
+    programs = [program_for(case.experiment) for case in study.cases]
+    room = min(map(functools.partial(_runs_per_block, study), study.cases, programs))
+    tile = max(program.tile for program in programs)
+    room = max(room, min(program.tile for program in programs))
+
+    sizes = layout.frame.sizes
+    seeds = len(study.seeds)
+    chunks = {"seed": seeds if seeds <= room else _even(seeds, room, tile)}
+    room //= chunks["seed"]
+    itemsize = max(variable.dtype.itemsize for variable in layout.variables.values())
+    per_point = chunks["seed"] * len(layout.variables) * itemsize
+    if "replica" in sizes:
+        chunks["replica"] = min(chunks["seed"], study.cases[0].experiment.record.trajectories)
+        per_point += chunks["replica"] * sizes["agent"] * sizes["axis"] * 2 * itemsize
+        room = min(room, max(1, _RECORD_BYTES_PER_CHUNK // per_point))
+    points = 1
+    for axis in reversed(study.axes):
+        chunks[axis.name] = _even(len(axis), room // points, 1) if axis.batched else 1
+        points *= chunks[axis.name]
+    chunks["time"] = _even(sizes["time"], _RECORD_BYTES_PER_CHUNK // (points * per_point), 1)
+    return Plan(study, layout, chunks)
+
+
+def _runs_per_block(study: Study, case: Case, program: Program) -> int:
+    seconds = max(case.experiment.steps, 1) * program.seconds_per_step
+    wanted = max(_SECONDS_PER_BLOCK / seconds, study.runs / _ENOUGH_BLOCKS)
+    return int(min(wanted, _MOST_RUNS_PER_BLOCK, _STATE_BYTES_PER_BLOCK / program.state_bytes))
+
+
+def _even(length: int, most: int, multiple: int) -> int:
+    """A chunk length of about `most` that divides `length` evenly, in whole tiles if it can."""
+    most = max(most, 1)
+    chunk = math.ceil(length / math.ceil(length / most))
+    return math.ceil(chunk / multiple) * multiple if most >= multiple else chunk

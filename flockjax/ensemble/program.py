@@ -1,0 +1,258 @@
+"""The compiled form of one structure: a batch of runs, advanced from stop to stop."""
+
+import functools
+import math
+import threading
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from flockjax.core import step
+from flockjax.core.experiment import Experiment
+from flockjax.core.neighborhoods import CELLS_FROM
+from flockjax.core.search import PAIRS_AT_ONCE
+from flockjax.ensemble.cache import compile_program
+
+_PAIRS_PER_TILE = 80_000
+_MOST_STOPS = 128
+_MOTION_BYTES_PER_CALL = 2**24
+_SECONDS_PER_PAIR = 3e-10
+
+
+class Inputs(NamedTuple):
+    """What tells runs apart: `(runs, scalars)` float fields and `(runs,)` seeds.
+
+    `shared` holds the array fields, such as a given start, which are the same for all.
+    """
+
+    scalars: Any
+    seeds: Any
+    shared: tuple[Any, ...]
+
+
+class Outputs(NamedTuple):
+    """The results of one call, each with the runs first.
+
+    `state` holds the leaves of the runs' states, then whether each has diverged. `records` are
+    `(runs, stops, ...)`, and `totals` the metrics of the whole run so far.
+    """
+
+    state: list[Any]
+    records: dict[str, Any]
+    totals: dict[str, Any]
+
+
+class Program:
+    """Runs of one structure. It compiles on first use, once per device and batch width.
+
+    Attributes:
+        tile: How many runs go together on a CPU. It follows from the structure alone, and short
+            batches are padded to it, so a run's bits never depend on the rest of the sweep.
+        seconds_per_step: A rough cost of one run's step, for sizing blocks and progress.
+        state_bytes: The size of one run's state.
+        work_bytes: Roughly, the memory that one run needs while it steps.
+    """
+
+    def __init__(self, experiment: Experiment) -> None:
+        leaves, self._structure = jax.tree.flatten(experiment)
+        self._is_array = [np.ndim(leaf) > 0 for leaf in leaves]
+        self._example = experiment
+        self._compiled: dict[Any, Any] = {}
+        self._lowered: dict[Any, Any] = {}
+        self._lock = threading.Lock()
+        agents, rule = experiment.agents, experiment.neighbors
+        with self.precision():
+            substeps, one_by_one = step.pace(experiment)
+            table = jax.eval_shape(lambda: rule.table(agents, jnp.int32(0)))
+            state = jax.eval_shape(
+                lambda: step.begin(step.in_precision(experiment), jnp.zeros(2, jnp.uint32))
+            )
+        self._state_leaves, self._state_structure = jax.tree.flatten(state)
+        cells = rule.reach(agents) is not None and not one_by_one
+        candidates = 300 if cells else agents if table is None else len(table)
+        pairs = agents * (candidates + 32)
+        # Under vmap a cell list would take every capacity at once; metrics may use one too.
+        self.batches = not cells and agents < CELLS_FROM
+        fit = 6400 // agents if one_by_one else _PAIRS_PER_TILE // pairs
+        self.tile = 2 ** int(math.log2(min(max(fit, 1), 64))) if self.batches else 1
+        slowdown = (4 if one_by_one else 1) * (1 + min(experiment.delay.max, 16) / 2)
+        self.seconds_per_step = _SECONDS_PER_PAIR * pairs * substeps * slowdown
+        self.state_bytes = sum(leaf.size * leaf.dtype.itemsize for leaf in self._state_leaves)
+        at_once = min(agents * candidates, max(PAIRS_AT_ONCE, 32 * agents))
+        self.work_bytes = 8 * self.state_bytes + 4 * at_once * experiment.dtype.itemsize
+
+    def precision(self) -> Any:
+        """The context in which this program's arrays are made."""
+        return jax.enable_x64(self._example.precision == "float64")
+
+    def inputs(self, experiment: Experiment, varied: dict[str, Any], seeds: np.ndarray) -> Inputs:
+        """The inputs for runs of `experiment` with per-run values for the keys in `varied`."""
+        leaves = jax.tree.leaves(experiment)
+        columns = {place: leaf for place, leaf in enumerate(leaves) if not self._is_array[place]}
+        numbered = jax.tree.unflatten(jax.tree.structure(experiment), range(len(leaves)))
+        columns |= {numbered.get(key): values for key, values in varied.items()}
+        scalars = np.empty((len(seeds), len(columns)), experiment.dtype)
+        for place, values in enumerate(columns.values()):
+            scalars[:, place] = values
+        shared = tuple(np.asarray(x, experiment.dtype) for x in leaves if np.ndim(x) > 0)
+        return Inputs(scalars, seeds.astype(np.uint32), shared)
+
+    def stops_per_call(self, motion: bool, width: int) -> int:
+        """How many records one call can return."""
+        example = self._example
+        frame = 2 * width * example.agents * example.space.dim * example.dtype.itemsize
+        return min(_MOST_STOPS, max(1, _MOTION_BYTES_PER_CALL // frame)) if motion else _MOST_STOPS
+
+    def begin(self, inputs: Inputs, device: Any) -> list[Array]:
+        """The state of a batch at time 0."""
+        return self._executable(None, len(inputs.seeds), device)(inputs)  # type: ignore[no-any-return]
+
+    def advance(
+        self,
+        inputs: Inputs,
+        state: list[Any],
+        *,
+        start: int,
+        marks: np.ndarray,
+        end: int,
+        motion: bool,
+        device: Any,
+    ) -> Outputs:
+        """Go from step `start` to step `end`, recording at the `marks` on the way."""
+        width = len(inputs.seeds)
+        stops = np.full(self.stops_per_call(motion, width) + 1, end, np.int32)
+        stops[: len(marks)] = marks
+        clock = np.array([start, len(marks)], np.int32)
+        return self._executable(motion, width, device)(inputs, state, stops, clock)  # type: ignore[no-any-return]
+
+    def lower(self, motion: bool | None, width: int, device: Any) -> jax.stages.Lowered:
+        """Trace `advance`, or `begin` if `motion` is None. A plugin's mistakes surface here."""
+        key = motion, width, device
+        if key not in self._lowered:
+            with self.precision():
+                function, arguments = self.signature(motion, width)
+                placed = jax.sharding.SingleDeviceSharding(device)
+                arguments = jax.tree.map(lambda x: x.update(sharding=placed), arguments)
+                self._lowered[key] = jax.jit(function).lower(*arguments)
+        return self._lowered[key]  # type: ignore[no-any-return]
+
+    def signature(self, motion: bool | None, width: int) -> tuple[Callable[..., Any], Any]:
+        """The function that `lower` traces, and the shapes of its arguments."""
+        shaped = jax.ShapeDtypeStruct
+        example = self.inputs(self._example, {}, np.zeros(width))
+        inputs = jax.tree.map(lambda x: shaped(x.shape, x.dtype), example)
+        if motion is None:
+            return self._begin, (inputs,)
+        state = [shaped((width, *x.shape), x.dtype) for x in self._state_leaves]
+        state.append(shaped((width,), bool))
+        stops = shaped((self.stops_per_call(motion, width) + 1,), np.int32)
+        return functools.partial(self._advance, motion), (
+            inputs,
+            state,
+            stops,
+            shaped((2,), np.int32),
+        )
+
+    def _executable(self, motion: bool | None, width: int, device: Any) -> Any:
+        key = motion, width, device
+        with self._lock:
+            if key not in self._compiled:
+                self._compiled[key] = compile_program(self.lower(*key), device)
+            return self._compiled[key]
+
+    def _each_run(self, function: Callable[..., Any], inputs: Inputs, *more: Any) -> Any:
+        """`function(experiment, seed, *more)` for each run."""
+
+        def one(scalars: Array, *rest: Any) -> Any:
+            own, shared = iter(scalars), iter(inputs.shared)
+            leaves = [next(shared if is_array else own) for is_array in self._is_array]
+            return function(jax.tree.unflatten(self._structure, leaves), *rest)
+
+        arguments = inputs.scalars, inputs.seeds, *more
+        if len(inputs.seeds) == 1:
+            return jax.tree.map(lambda x: x[None], one(*jax.tree.map(lambda x: x[0], arguments)))
+        return jax.vmap(one)(*arguments)
+
+    def _begin(self, inputs: Inputs) -> list[Array]:
+        def one(experiment: Experiment, seed: Array) -> list[Array]:
+            state = step.begin(experiment, jnp.stack([jnp.uint32(0), seed]))
+            return [*jax.tree.leaves(state), step.blown_up(state)]
+
+        return self._each_run(one, inputs)  # type: ignore[no-any-return]
+
+    def _advance(
+        self, motion: bool, inputs: Inputs, leaves: list[Array], stops: Array, clock: Array
+    ) -> Outputs:
+        start, marks = clock
+        carried = jax.tree.unflatten(self._state_structure, leaves[:-1]), leaves[-1]
+
+        def measure(experiment: Experiment, _: Array, carried: Any, now: Array) -> dict[str, Array]:
+            state, diverged = carried
+            metrics = step.measure(experiment, state, now)
+            values = {name: jnp.where(diverged, jnp.nan, x) for name, x in metrics.items()}
+            if motion:
+                values |= {"position": state.agents.position.T, "velocity": state.agents.velocity.T}
+            return values
+
+        def record(carried: Any, now: Array) -> dict[str, Array]:
+            return self._each_run(functools.partial(measure, now=now), inputs, carried)  # type: ignore[no-any-return]
+
+        def to_stop(slot: Array, loop: tuple[Any, Array, Any]) -> tuple[Any, Array, Any]:
+            carried, now, records = loop
+
+            def fly(experiment: Experiment, _: Array, carried: Any) -> Any:
+                one_step = lambda t, state: step.advance(experiment, state, t)  # noqa: E731
+                state = lax.fori_loop(now, stops[slot], one_step, carried[0])
+                return state, carried[1] | step.blown_up(state)
+
+            carried = self._each_run(fly, inputs, carried)
+            values = lax.cond(slot < marks, record, lambda *_: blank, carried, stops[slot])
+            records = jax.tree.map(lambda all, new: all.at[slot].set(new), records, values)
+            return carried, stops[slot], records
+
+        blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(record, carried, start))
+        records = jax.tree.map(lambda x: jnp.zeros((len(stops), *x.shape), x.dtype), blank)
+        carried, now, records = lax.fori_loop(
+            0 * marks, marks + 1, to_stop, (carried, start, records)
+        )
+
+        def conclude(experiment: Experiment, _: Array, carried: Any) -> dict[str, Array]:
+            totals = step.conclude(experiment, carried[0], now)
+            return {name: jnp.where(carried[1], jnp.nan, x) for name, x in totals.items()}
+
+        return Outputs(
+            jax.tree.leaves(carried),
+            jax.tree.map(lambda x: x[:-1].swapaxes(0, 1), records),
+            self._each_run(conclude, inputs, carried),
+        )
+
+
+class _Structure:
+    """An experiment, equal to all that can share its program."""
+
+    def __init__(self, experiment: Experiment) -> None:
+        # How long a run is and when it is recorded are arguments of the program.
+        record = experiment.record.replace(every=None, trajectories=0)
+        self.experiment = experiment.replace(steps=0, record=record)
+        leaves, structure = jax.tree.flatten(self.experiment)
+        self._key = structure, tuple(map(np.shape, leaves))
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Structure) and self._key == other._key
+
+
+@functools.lru_cache(maxsize=256)
+def _program(structure: _Structure) -> Program:
+    return Program(structure.experiment)
+
+
+def program_for(experiment: Experiment) -> Program:
+    """The program of an experiment, shared with all that differ only in floats or in length."""
+    return _program(_Structure(experiment))

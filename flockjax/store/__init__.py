@@ -1,0 +1,1 @@
+"""The xarray layout of results, in memory and on zarr."""

@@ -1,0 +1,120 @@
+"""Where a store lies: a folder or an fsspec URL, with the files that flockjax keeps in it."""
+
+import contextlib
+import dataclasses
+import json
+import os
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import filelock
+import fsspec
+from fsspec.implementations.local import LocalFileSystem
+
+from flockjax.errors import InputError
+
+ROOT = "zarr.json"
+PRIVATE = ".flockjax"
+"""The folder for what is not part of the dataset: the lock, checkpoints and start arrays."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Place:
+    """A location, which need not exist yet. `url` is an absolute path for a local one."""
+
+    url: str
+
+    @classmethod
+    def of(cls, location: str | os.PathLike[str]) -> "Place":
+        if not isinstance(location, (str, os.PathLike)) or not os.fspath(location).strip():
+            raise InputError(f"out must be a path or a URL, not {location!r}.")
+        text = os.fspath(location)
+        if "://" not in text:
+            return cls(str(Path(text).expanduser().resolve()))
+        try:
+            system, path = fsspec.core.url_to_fs(text)
+        except (ImportError, ValueError) as error:
+            raise InputError(f"Cannot use '{text}': {error}") from None
+        return cls.of(path) if isinstance(system, LocalFileSystem) else cls(text.rstrip("/"))
+
+    def __str__(self) -> str:
+        if self.folder and self.folder.is_relative_to(Path.cwd()):
+            return str(self.folder.relative_to(Path.cwd()))
+        return self.url
+
+    @property
+    def folder(self) -> Path | None:
+        """The folder, if the place is on this machine."""
+        return None if "://" in self.url else Path(self.url)
+
+    def _locate(self, name: str = "") -> tuple[Any, str]:
+        if self.folder:
+            return LocalFileSystem(), str(self.folder / name)
+        system, path = fsspec.core.url_to_fs(self.url)
+        system.invalidate_cache()
+        return system, f"{path}/{name}".rstrip("/")
+
+    def read(self, name: str) -> bytes | None:
+        """The content of a file in the place, or None if there is none."""
+        system, path = self._locate(name)
+        try:
+            return bytes(system.cat_file(path))
+        except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
+            return None
+
+    def write(self, name: str, content: bytes) -> None:
+        """Replace a file in one move, so that it is never seen half written."""
+        system, path = self._locate(name)
+        if self.folder is None:
+            system.pipe_file(path, content)
+            return
+        partial = Path(f"{path}.{uuid.uuid4().hex}.partial")
+        partial.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            partial.write_bytes(content)
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+
+    def remove(self, name: str) -> None:
+        """Remove a file or a folder in the place, if it is there."""
+        system, path = self._locate(name)
+        if system.exists(path):
+            system.rm(path, recursive=True)
+
+    def contents(self) -> list[str]:
+        """The names in the place."""
+        system, path = self._locate()
+        if system.isfile(path):
+            raise InputError(f"'{self}' is a file, not a flockjax store.")
+        names = system.ls(path, detail=False) if system.isdir(path) else []
+        return sorted(name.rstrip("/").rpartition("/")[2] for name in names)
+
+    def root(self) -> dict[str, Any] | None:
+        """The root metadata, if a flockjax store is here."""
+        try:
+            root = json.loads(self.read(ROOT) or b"{}")
+            return root if "flockjax_format" in root["attributes"] else None
+        except (ValueError, KeyError, TypeError):
+            return None
+
+    @contextlib.contextmanager
+    def locked(self) -> Iterator[None]:
+        """Keep other commands out. The system frees the lock when its holder dies."""
+        if self.folder is None:
+            yield
+            return
+        (self.folder / PRIVATE).mkdir(exist_ok=True)
+        lock = filelock.FileLock(self.folder / PRIVATE / "lock", timeout=0, thread_local=False)
+        try:
+            lock.acquire()
+        except filelock.Timeout:
+            raise InputError(
+                f"Another command is writing to '{self}'. Wait for it, or choose another out."
+            ) from None
+        try:
+            yield
+        finally:
+            lock.release()

@@ -1,0 +1,34 @@
+"""The built-in metrics."""
+
+from flockjax_metrics.connectivity import AlgebraicConnectivity, Clusters, LinkedTime
+from flockjax_metrics.flocking import FlockingDiameter, FlockingTime
+from flockjax_metrics.milling import Milling
+from flockjax_metrics.order import (
+    Alignment,
+    HeadingDisagreement,
+    LeaderError,
+    Polarization,
+    TurnRate,
+    VelocitySpread,
+)
+from flockjax_metrics.spacing import Collisions, Diameter, Dispersion, MeanDistance, NearestDistance
+
+__all__ = [
+    "AlgebraicConnectivity",
+    "Alignment",
+    "Clusters",
+    "Collisions",
+    "Diameter",
+    "Dispersion",
+    "FlockingDiameter",
+    "FlockingTime",
+    "HeadingDisagreement",
+    "LeaderError",
+    "LinkedTime",
+    "MeanDistance",
+    "Milling",
+    "NearestDistance",
+    "Polarization",
+    "TurnRate",
+    "VelocitySpread",
+]

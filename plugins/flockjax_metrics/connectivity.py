@@ -1,0 +1,76 @@
+"""The neighbor graph. Two agents are linked if either perceives the other, without delay."""
+
+from typing import ClassVar
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+import flockjax as fj
+
+_MOST_AGENTS_FOR_EIGENVALUES = 10_000
+
+
+@fj.component
+class Clusters(fj.Metric):
+    """The number of connected components of the neighbor graph."""
+
+    def measure(self, flock: fj.Flock) -> Array:
+        alone = jnp.arange(flock.agents, dtype=jnp.int32)
+        return (_merge(alone, flock) == alone).sum()
+
+
+@fj.component
+class AlgebraicConnectivity(fj.Metric):
+    """The second smallest eigenvalue of the neighbor graph's Laplacian; 0 for an agent alone."""
+
+    def check(self, experiment: fj.Experiment) -> None:
+        if experiment.agents > _MOST_AGENTS_FOR_EIGENVALUES:
+            raise fj.InputError(
+                "The metric algebraic_connectivity needs the whole Laplacian matrix, so it takes "
+                f"at most {_MOST_AGENTS_FOR_EIGENVALUES:,} agents. Record clusters instead."
+            )
+
+    def measure(self, flock: fj.Flock) -> Array:
+        sees = flock.adjacency()
+        links = jnp.maximum(sees, sees.T)
+        eigenvalues = jnp.linalg.eigvalsh(jnp.diag(links.sum(axis=1)) - links)
+        return jnp.maximum(eigenvalues[min(1, flock.agents - 1)], 0)
+
+
+@fj.component
+class LinkedTime(fj.RunMetric):
+    """The first time that the union of the neighbor graphs so far is connected; NaN if never."""
+
+    units: ClassVar[str] = "time"
+
+    def init(self, flock: fj.Flock) -> tuple[Array, Array]:
+        return jnp.arange(flock.agents, dtype=jnp.int32), jnp.full_like(flock.time, jnp.nan)
+
+    def update(self, memory: tuple[Array, Array], flock: fj.Flock) -> tuple[Array, Array]:
+        labels, time = _merge(memory[0], flock), memory[1]
+        return labels, jnp.where(jnp.isnan(time) & (labels == 0).all(), flock.time, time)
+
+    def result(self, memory: tuple[Array, Array], flock: fj.Flock) -> Array:
+        return memory[1]
+
+
+def _merge(labels: Array, flock: fj.Flock) -> Array:
+    """Join the sets in `labels` along the graph's links. A set's label is its lowest member.
+
+    Rounds repeat until no link joins two sets, so the result is exact however long a chain is.
+    """
+
+    def extremes(me: fj.Agent, near: fj.Neighbors, labels: Array) -> tuple[Array, Array]:
+        theirs = near.take(labels)
+        return near.min(theirs, empty=me.memory), near.max(theirs, empty=me.memory)
+
+    def one_round(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        labels, _ = state
+        labeled = flock.replace(memory=labels)
+        # The highest label is needed too when perception is one-sided.
+        low, high = labeled.with_neighbors(lambda me, near: extremes(me, near, labels))
+        parents = labels.at[labels].min(low).at[high].min(labels)
+        parents = lax.while_loop(lambda p: (p[p] != p).any(), lambda p: p[p], parents)
+        return parents, (parents != labels).any()
+
+    return lax.while_loop(lambda state: state[1], one_round, (labels, jnp.array(True)))[0]

@@ -1,0 +1,37 @@
+"""Cucker and Smale (2007), in the discrete time of Ma and Lai, eq. 7."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar, Literal
+
+import jax.numpy as jnp
+
+import flockjax as fj
+
+
+@fj.component
+class CuckerSmale(fj.Model):
+    """v_i += dt * gain / N * sum_j (1 + r_ij^2)^-beta * (v_j - v_i).
+
+    Motsch and Tadmor (2011) divide by the summed influences, the agent's own included, not by N.
+    """
+
+    gain: float = fj.param(1.0, min=0.0, help="The coupling strength.")
+    beta: float = fj.param(0.25, min=0.0, help="How fast influence decays with distance.")
+    normalization: Literal["agents", "weights"] = fj.param(
+        "agents", help="Divide by N, or by the summed influences (Motsch and Tadmor)."
+    )
+
+    suggests: ClassVar[Mapping[str, Any]] = {
+        "neighbors": fj.Everyone(),
+        "space": fj.Open(size=4.0),
+        "start": fj.Uniform(speed=0.5),
+        "agents": 50,
+        "steps": 50,
+    }
+
+    def steer(self, me: fj.Agent, near: fj.Neighbors, now: fj.Tick) -> fj.Agent:
+        influence = jnp.exp(-self.beta * jnp.log(1 + near.distance2))
+        total = near.total(influence)
+        pull = near.sum(near.velocity, influence) - total * me.velocity
+        divisor = now.agents if self.normalization == "agents" else 1 + total
+        return me.replace(velocity=me.velocity + now.dt * self.gain * pull / divisor)

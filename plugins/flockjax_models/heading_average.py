@@ -1,0 +1,17 @@
+"""Jadbabaie, Lin and Morse (2002), eq. 2; strategy 1 of Samiloglu, Gazi and Koku (2008)."""
+
+from jax import Array
+
+import flockjax as fj
+from flockjax_models._constant_speed import HeadingModel
+
+
+@fj.component
+class HeadingAverage(HeadingModel):
+    """theta_i = (theta_i + sum_j theta_j) / (1 + n), with headings in [0, 2 pi).
+
+    The turn is not wrapped: agents at 5 and 355 degrees both turn to 180, as in the papers.
+    """
+
+    def desired_turn(self, me: fj.Agent, near: fj.Neighbors) -> Array:
+        return (me.heading + near.sum(near.heading)) / (1 + near.count) - me.heading

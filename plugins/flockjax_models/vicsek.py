@@ -1,0 +1,54 @@
+"""Vicsek et al. (1995); strategy 3 of Samiloglu, Gazi and Koku (2008)."""
+
+from typing import ClassVar, Literal
+
+import jax.numpy as jnp
+from jax import Array
+
+import flockjax as fj
+from flockjax_models._constant_speed import HeadingModel, forward
+
+
+@fj.component
+class Vicsek(HeadingModel):
+    """Head along the sum of unit velocities, own included, plus noise.
+
+    A zero sum keeps the heading. Angular noise is a turn uniform in ±noise/2; in 3D, a direction
+    uniform on the cap of that half-angle. Vectorial noise (Grégoire and Chaté, 2004) adds a random
+    vector of length noise * (1 + n) to the sum instead.
+    """
+
+    noise_kind: Literal["angular", "vectorial"] = fj.param(
+        "angular", help="Whether noise turns the result or is added to the sum."
+    )
+
+    planar: ClassVar[bool] = False
+
+    def steer(self, me: fj.Agent, near: fj.Neighbors, now: fj.Tick) -> fj.Agent:
+        ahead, dim = forward(me), len(me.velocity)
+        total = me.direction + near.sum(near.direction)
+        angular = self.noise_kind == "angular"
+        if not angular:
+            total += self.noise * (1 + near.count) * now.direction(dim)
+        target = _direction_of(total, ahead)
+
+        if dim == 2 and self.max_turn is not None:
+            desired = jnp.arctan2(fj.cross(ahead, target), fj.dot(ahead, target))
+            return self.turned(me, fj.wrap_angle(desired) + (self.jitter(now) if angular else 0))
+        if angular:
+            target = fj.rotate(target, self.jitter(now)) if dim == 2 else self._on_cap(target, now)
+        if self.max_turn is not None:
+            within = fj.angle_between(ahead, target) <= self.max_turn
+            target = jnp.where(within, target, fj.turn(ahead, target, self.max_turn))
+        return me.replace(velocity=self.speed * target)
+
+    def _on_cap(self, center: Array, now: fj.Tick) -> Array:
+        half_angle = jnp.minimum(self.noise / 2, jnp.pi)
+        tilt = 2 * jnp.arcsin(jnp.sqrt(now.uniform()) * jnp.sin(half_angle / 2))
+        return fj.turn(center, now.direction(3), tilt)
+
+
+def _direction_of(total: Array, ahead: Array) -> Array:
+    """Opposite headings cancel only to rounding (sin pi is 1e-16), and that counts as zero."""
+    rounding = 4 * float(jnp.finfo(total.dtype).eps)
+    return fj.unit(jnp.where(fj.dot(total, total) > rounding**2, total, ahead))

@@ -1,0 +1,100 @@
+"""Moshtagh, Jadbabaie and Daniilidis (2005): flocking from what one eye can measure."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+import flockjax as fj
+from flockjax_models._constant_speed import forward, glide
+
+
+class Image(NamedTuple):
+    """What a camera on the turning agent measures of each neighbor.
+
+    In 2D the bearing is the angle beta of eq. 3, and the flow its rate of change. In 3D the
+    bearing is a unit vector q, and the flow its rate of change as seen from the turning body.
+    `closing` is 1 / tau = (dl/dt) / l, the inverse time to collision.
+    """
+
+    bearing: Array
+    flow: Array
+    closing: Array
+
+
+def planar_law(image: Image, last_turn: Array) -> Array:
+    """Each neighbor's share of the turn rate; it equals v / l * sin(theta_j - theta_i)."""
+    beta, flow, closing = image
+    return (flow + last_turn) * jnp.sin(beta) - closing * jnp.cos(beta)
+
+
+def spatial_law(image: Image, last_turn: Array) -> Array:
+    """Each neighbor's q / tau + dq/dt + Omega x q; it equals (v_j - v_i) / l."""
+    q, flow, closing = image
+    return closing * q + flow + fj.cross(last_turn, q)
+
+
+@fj.component
+class Vision(fj.Model):
+    """omega = sum_j [(dbeta/dt + omega_last) sin(beta) - cos(beta) / tau].
+
+    The law gets an `Image` and the agent's own last turn rate, never a heading or a distance. It
+    equals eq. 8; eq. 9 as printed is unstable when fed the flow of the step before. A neighbor on
+    the very same spot has no bearing and is not seen.
+    """
+
+    speed: float = fj.param(1.0, above=0.0, help="The constant speed.")
+    bearing_noise: float = fj.param(
+        0.0, min=0.0, angle=True, help="The standard deviation of each bearing."
+    )
+    flow_noise: float = fj.param(
+        0.0, min=0.0, angle=True, help="The standard deviation of each optical flow."
+    )
+    closing_noise: float = fj.param(
+        0.0, min=0.0, help="The standard deviation of each inverse time to collision."
+    )
+
+    suggests: ClassVar[Mapping[str, Any]] = {
+        "neighbors": fj.Radius(radius=20.0),
+        "space": fj.Open(size=10.0),
+        "agents": 10,
+        "dt": 0.05,
+    }
+
+    def init(self, me: fj.Agent, now: fj.Tick) -> fj.Agent:
+        return me.replace(memory=jnp.zeros(() if len(me.velocity) == 2 else 3))
+
+    def steer(self, me: fj.Agent, near: fj.Neighbors, now: fj.Tick) -> fj.Agent:
+        image, seen, ahead = self.look(me, near), near.distance2 > 0, forward(me)
+        if len(ahead) == 2:
+            rate = near.sum(planar_law(image, me.memory), seen)
+            return me.replace(velocity=self.speed * fj.rotate(ahead, now.dt * rate), memory=rate)
+        rate = fj.cross(ahead, near.sum(spatial_law(image, me.memory), seen))
+        ahead = glide(ahead, now.dt * fj.cross(rate, ahead))
+        return me.replace(velocity=self.speed * ahead, memory=rate)
+
+    def look(self, me: fj.Agent, near: fj.Neighbors) -> Image:
+        """The camera: the only place where the true geometry is used."""
+        toward = fj.unit(near.offset)
+        distance = jnp.where(near.distance2 > 0, near.distance, 1)
+        motion = (near.velocity - me.velocity[:, None]) / distance
+        closing = fj.dot(toward, motion)
+        noisy_closing = closing + self.closing_noise * near.random.normal()
+        if len(toward) == 2:
+            bearing = fj.wrap_angle(fj.heading_of(toward) - me.heading + jnp.pi / 2)
+            return Image(
+                bearing + self.bearing_noise * near.random.normal(),
+                fj.cross(toward, motion) - me.memory + self.flow_noise * near.random.normal(),
+                noisy_closing,
+            )
+
+        def across(vector: Array) -> Array:
+            return vector - fj.dot(vector, toward) * toward
+
+        flow = across(motion) - fj.cross(me.memory, toward)
+        return Image(
+            fj.unit(toward + self.bearing_noise * across(near.random.normal((3,)))),
+            flow + self.flow_noise * across(near.random.normal((3,))),
+            noisy_closing,
+        )
