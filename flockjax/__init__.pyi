@@ -1,3 +1,4 @@
+from . import analysis as analysis
 from .config.sobol import sobol as sobol
 from .config.start_file import File as File
 from .core.agents import Agent as Agent
@@ -7,6 +8,7 @@ from .core.delay import Delay as Delay
 from .core.experiment import Experiment as Experiment
 from .core.fields import param as param
 from .core.geometry import angle_between as angle_between
+from .core.geometry import angle_of as angle_of
 from .core.geometry import cross as cross
 from .core.geometry import dot as dot
 from .core.geometry import heading_of as heading_of
@@ -44,8 +46,14 @@ from .core.start import Uniform as Uniform
 from .core.start import UniformComponents as UniformComponents
 from .ensemble.api import run as run
 from .ensemble.executors import Local as Local
+from .ensemble.replay import replay as replay
 from .errors import InputError as InputError
 from .errors import RunError as RunError
+from .plots.animation import animate as animate
+from .plots.overview import plot as plot
 from .store.reading import open_store as open_store
+from .tuning import objectives as objectives
+from .tuning.api import sensitivity as sensitivity
+from .tuning.api import tune as tune
 
 __version__: str

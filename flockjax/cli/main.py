@@ -12,31 +12,13 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 import flockjax
+from flockjax.cli.usage import figures, papers, plugins, running, tuning
 from flockjax.errors import InputError, RunError, unknown
-
-_RUN_EXAMPLES = """examples:
-  flockjax run experiment=vicsek_transition
-  flockjax run model=cucker_smale scheduler=subgroups scheduler.groups=1,5,10 seeds=200
-  flockjax run 'model.noise=linspace(0,5,21)' agents=50,100 out=noise.zarr
-  flockjax run agents=1000 seeds=10000 dry_run=true
-
-`flockjax list` shows the names and keys, and `flockjax run --cfg job` the whole config."""
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See `{self.prog} --help`.")
-
-
-def _config_arguments(parser: argparse.ArgumentParser) -> None:
-    """The arguments of the commands that compose a config."""
-    add = parser.add_argument
-    add("overrides", nargs="*", metavar="key=value", help="settings; several values make a sweep")
-    add("-m", "--multirun", action="store_true", help="accepted as in Hydra; sweeps need no flag")
-    add("-cd", "--config-dir", metavar="DIR", help="a folder with your own experiment files")
-    add("--from", dest="source", metavar="STORE", help="start from the config of a store")
-    add("-c", "--cfg", choices=("job", "hydra", "all"), help="print the config and stop")
-    add("--resolve", action="store_true", help="accepted as in Hydra; --cfg always resolves")
 
 
 def _commands() -> tuple[_Parser, dict[str, _Parser]]:
@@ -53,21 +35,8 @@ def _commands() -> tuple[_Parser, dict[str, _Parser]]:
             formatter_class=argparse.RawDescriptionHelpFormatter,
         )
 
-    run = command("run", "run an experiment or a sweep into a zarr store", _RUN_EXAMPLES)
-    _config_arguments(run)
-    run.add_argument("--dry-run", action="store_true", help="the same as dry_run=true")
-    run.add_argument(
-        "-sc", "--shell-completion", action="store_true", help="tab completion: -sc install=bash"
-    )
-
-    info = command("info", "describe a store")
-    info.add_argument("store", metavar="STORE")
-    info.add_argument("--config", action="store_true", help="print only its config, as YAML")
-
-    listing = command("list", "list the models, schedulers, metrics and other options")
-    listing.add_argument("name", nargs="?", help="a group or an option, to see its keys")
-    listing.add_argument("--json", action="store_true", help="print everything as JSON")
-
+    for usage in (running, tuning, papers, figures, plugins):
+        usage.declare(command)
     return parser, dict(commands.choices)
 
 

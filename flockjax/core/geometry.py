@@ -8,6 +8,7 @@ import math
 import operator
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
@@ -51,7 +52,22 @@ def unit(vector: Array, fallback: ArrayLike = 0.0) -> Array:
 def angle_of(x: Array, y: Array) -> Array:
     """The angle of the point (x, y) in [-pi, pi]; 0 at the origin."""
     zero = _negligible(x * x + y * y)
-    return jnp.arctan2(jnp.where(zero, 0, y), jnp.where(zero, 1, x))
+    x, y = jnp.where(zero, 1, x), jnp.where(zero, 0, y)
+    if x.dtype != jnp.float32:
+        return jnp.arctan2(y, x)
+    # XLA's is scalar code. Folded to within pi/8 of 0, the series is good to float32 rounding.
+    across, up = jnp.where(x < 0, -x, x), jnp.where(y < 0, -y, y)
+    steep = up > across
+    low, high = jnp.where(steep, across, up), jnp.where(steep, up, across)
+    far = low > math.tan(math.pi / 8) * high
+    ratio = jnp.where(far, low - high, low) / jnp.where(far, low + high, high)
+    series = jnp.zeros_like(ratio)
+    for power in range(17, 0, -2):
+        series = 1 / power - ratio * ratio * series
+    angle = jnp.where(far, math.pi / 4 + ratio * series, ratio * series)
+    angle = jnp.where(steep, math.pi / 2 - angle, angle)
+    angle = jnp.where(x < 0, math.pi - angle, angle)
+    return jnp.where(y < 0, -angle, angle)
 
 
 def heading_of(vector: Array) -> Array:
@@ -90,8 +106,9 @@ def _cos_sin(angle: Array) -> tuple[Array, Array]:
 def rotate(vector: Array, angle: ArrayLike) -> Array:
     """`vector` turned counterclockwise in the xy plane."""
     cosine, sine = _cos_sin(jnp.asarray(angle, vector.dtype))
-    if len(vector) == 2:  # Stacking last would compute the series once per component.
-        return cosine * vector + sine * jnp.stack([-vector[1], vector[0]])
+    if len(vector) == 2:  # XLA does not vectorize a kernel that stacks the components.
+        signs = np.array([-1, 1], vector.dtype).reshape((2,) + (1,) * (vector.ndim - 1))
+        return cosine * vector + sine * (signs * jnp.flip(vector, 0))
     x, y, z = vector
     return jnp.stack([cosine * x - sine * y, sine * x + cosine * y, z])
 

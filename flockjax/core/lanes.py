@@ -122,6 +122,6 @@ def _sums(values: _Value, weight: Array) -> Array:
     """All agents' sums, for weights `(candidates, lanes)`."""
     if values.mapped:
         return jnp.where(weight != 0, values.array * weight, 0).sum(axis=-2)
-    if weight.shape[-1] <= _NARROW:
+    if weight.shape[-1] <= _NARROW or values.array.ndim == 1:
         return (values.array[..., None] * weight).sum(axis=-2)
     return jnp.matmul(values.array, weight, precision=lax.Precision.HIGHEST)

@@ -60,15 +60,18 @@ class Neighbors:
         Pass what depends on the pair as `factor`, `(candidates,)`. Where `values` then belong to
         the neighbor alone, the sums of the whole flock become one matrix product.
         """
-        weight = self.weight
-        if factor is not None:
-            weight = weight * jnp.where(weight != 0, factor, 0).astype(weight.dtype)
+        weight = self._scaled(factor)
         values = jnp.asarray(values, weight.dtype)
         return weighted_sum(jnp.broadcast_to(values, (*values.shape[:-1], len(weight))), weight)
 
     def total(self, factor: ArrayLike | None = None) -> Array:
         """The sum over neighbors of `factor`, `(candidates,)`."""
-        return self.sum(1.0, factor)
+        return self._scaled(factor).sum()
+
+    def _scaled(self, factor: ArrayLike | None) -> Array:
+        if factor is None:
+            return self.weight
+        return self.weight * jnp.where(self.weight != 0, factor, 0).astype(self.weight.dtype)
 
     def mean(self, values: ArrayLike, factor: ArrayLike | None = None) -> Array:
         """The mean over neighbors, weighted by `factor`; 0 if there are none.

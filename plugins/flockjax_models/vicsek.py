@@ -33,7 +33,7 @@ class Vicsek(HeadingModel):
         target = _direction_of(total, ahead)
 
         if dim == 2 and self.max_turn is not None:
-            desired = jnp.arctan2(fj.cross(ahead, target), fj.dot(ahead, target))
+            desired = fj.angle_of(fj.dot(ahead, target), fj.cross(ahead, target))
             return self.turned(me, fj.wrap_angle(desired) + (self.jitter(now) if angular else 0))
         if angular:
             target = fj.rotate(target, self.jitter(now)) if dim == 2 else self._on_cap(target, now)

@@ -1,0 +1,23 @@
+"""The arguments of each command. These modules import nothing heavy, so `--help` is quick."""
+
+import argparse
+from typing import Protocol
+
+
+class NewCommand(Protocol):
+    """Adds a command, and returns the parser for its arguments."""
+
+    def __call__(
+        self, name: str, summary: str, examples: str | None = None
+    ) -> argparse.ArgumentParser: ...
+
+
+def config_arguments(parser: argparse.ArgumentParser) -> None:
+    """The arguments of the commands that compose a config."""
+    add = parser.add_argument
+    add("overrides", nargs="*", metavar="key=value", help="settings; several values make a sweep")
+    add("-m", "--multirun", action="store_true", help="accepted as in Hydra; sweeps need no flag")
+    add("-cd", "--config-dir", metavar="DIR", help="a folder with your own experiment files")
+    add("--from", dest="source", metavar="STORE", help="start from the config of a store")
+    add("-c", "--cfg", choices=("job", "hydra", "all"), help="print the config and stop")
+    add("--resolve", action="store_true", help="accepted as in Hydra; --cfg always resolves")

@@ -1,0 +1,7 @@
+"""The arguments of `reproduce`."""
+
+from flockjax.cli.usage import NewCommand
+
+
+def declare(command: NewCommand) -> None:
+    pass

@@ -1,0 +1,1 @@
+"""Tune gains through the dynamics."""

@@ -1,0 +1,1 @@
+"""The five papers, each as experiments, figures and a table of claims."""
