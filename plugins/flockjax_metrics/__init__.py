@@ -11,6 +11,7 @@ from flockjax_metrics.order import (
     TurnRate,
     VelocitySpread,
 )
+from flockjax_metrics.smooth import SmoothCollisions, SmoothFlockingTime
 from flockjax_metrics.spacing import Collisions, Diameter, Dispersion, MeanDistance, NearestDistance
 
 __all__ = [
@@ -29,6 +30,8 @@ __all__ = [
     "Milling",
     "NearestDistance",
     "Polarization",
+    "SmoothCollisions",
+    "SmoothFlockingTime",
     "TurnRate",
     "VelocitySpread",
 ]
