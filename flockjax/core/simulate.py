@@ -1,5 +1,7 @@
 """One whole run as a pure function."""
 
+import functools
+import math
 from typing import Any, NamedTuple
 
 import jax
@@ -10,6 +12,11 @@ from flockjax.core.component import is_traced
 from flockjax.core.experiment import Experiment
 from flockjax.core.step import State, advance, begin, blown_up, conclude, in_precision, measure
 from flockjax.errors import InputError
+
+_FEW_BYTES = 2**20
+"""If all states of a run fit in this, a gradient keeps them, and saves one pass over the run."""
+
+_checkpoint = functools.partial(jax.checkpoint, prevent_cse=False)  # Loops prevent it already.
 
 
 class Trace(NamedTuple):
@@ -56,36 +63,83 @@ def _words(key: Array | int) -> Array:
     return words
 
 
+class _Division(NamedTuple):
+    """A run cut into segments of `pieces` pieces of up to `length` steps.
+
+    Every `per_record`-th piece ends on a record. If `ragged`, some pieces are shorter or empty.
+    """
+
+    segments: int
+    pieces: int
+    length: int
+    per_record: int
+    ragged: bool
+
+
+def _divide(steps: int, stride: int, span: int) -> _Division:
+    """Cut a run into segments of about `span` steps, evenly if that can be done."""
+
+    def near(total: int, wanted: int) -> int:
+        if total <= wanted:
+            return total
+        sizes = range(wanted, wanted // 2, -1)
+        return next((n for n in sizes if total % n == 0), -(-total // -(-total // wanted)))
+
+    length = near(stride, span)
+    per_record = -(-stride // length)
+    total = -(-steps // stride) * per_record
+    pieces = near(total, max(1, span // length))
+    segments = -(-total // pieces)
+    return _Division(segments, pieces, length, per_record, segments * pieces * length != steps)
+
+
 @jax.jit
 def _simulate(experiment: Experiment, words: Array) -> Trace:
-    stride = experiment.record.stride(experiment.steps)
-    whole, rest = divmod(experiment.steps, stride)
-
-    def record(state: State, step: Array) -> Any:
-        agents = state.agents
-        metrics = measure(experiment, state, step)
-        return step * experiment.dt, metrics, agents.position.T, agents.velocity.T, blown_up(state)
-
-    def records(state: State, firsts: Array, length: int) -> tuple[State, Any]:
-        # Checkpoints at both levels: a gradient keeps states, not every pair of every step.
-        @jax.checkpoint
-        def one_step(state: State, step: Array) -> tuple[State, None]:
-            return advance(experiment, state, step), None
-
-        @jax.checkpoint
-        def stretch(state: State, first: Array) -> tuple[State, Any]:
-            state, _ = lax.scan(one_step, state, first + jnp.arange(length, dtype=jnp.int32))
-            return state, record(state, first + length)
-
-        return lax.scan(stretch, state, firsts)
-
     state = begin(experiment, words)
-    pieces = [jax.tree.map(lambda x: x[None], record(state, jnp.int32(0)))]
-    for first, count, length in ((0, whole, stride), (whole * stride, 1, rest)):
-        if count and length:
-            firsts = first + stride * jnp.arange(count, dtype=jnp.int32)
-            state, piece = records(state, firsts, length)
-            pieces.append(piece)
-    time, metrics, position, velocity, blown = jax.tree.map(lambda *x: jnp.concatenate(x), *pieces)
+    records = jax.tree.map(lambda x: x[None], _record(experiment, state, jnp.int32(0)))
+    if experiment.steps:
+        state, later = _fly(experiment, state)
+        records = jax.tree.map(lambda *x: jnp.concatenate(x), records, later)
+    time, metrics, position, velocity, blown = records
     metrics |= conclude(experiment, state, jnp.int32(experiment.steps))
     return Trace(time, metrics, position, velocity, blown.any())
+
+
+def _record(experiment: Experiment, state: State, step: Array) -> Any:
+    agents, metrics = state.agents, measure(experiment, state, step)
+    return step * experiment.dt, metrics, agents.position.T, agents.velocity.T, blown_up(state)
+
+
+def _fly(experiment: Experiment, state: State) -> tuple[State, Any]:
+    """The last state, and all records but the first.
+
+    A gradient keeps the state before each segment, the states within one segment, and the pairs
+    of one step. With segments of sqrt(steps) steps, its memory grows as that root.
+    """
+    steps = experiment.steps
+    stride = min(experiment.record.stride(steps), steps)
+    size = sum(leaf.size * leaf.dtype.itemsize for leaf in jax.tree.leaves(state))
+    cut = _divide(steps, stride, steps if steps * size <= _FEW_BYTES else math.isqrt(steps))
+
+    def piece(state: State, number: Array) -> tuple[State, Any]:
+        record, part = jnp.divmod(number, cut.per_record)
+        first = record * stride + part * cut.length
+        end = jnp.minimum(jnp.minimum(first + cut.length, (record + 1) * stride), steps)
+
+        @_checkpoint
+        def one_step(state: State, step: Array) -> tuple[State, None]:
+            onward = functools.partial(advance, experiment, step=step)
+            if cut.ragged:  # Skipping steps compiles the step once; a loop for the rest, again.
+                return lax.cond(step < end, onward, lambda same: same, state), None
+            return onward(state), None
+
+        state, _ = lax.scan(one_step, state, first + jnp.arange(cut.length, dtype=jnp.int32))
+        return state, _checkpoint(_record)(experiment, state, end)
+
+    def segment(state: State, number: Array) -> tuple[State, Any]:
+        return lax.scan(piece, state, number * cut.pieces + jnp.arange(cut.pieces, dtype=jnp.int32))
+
+    numbers = jnp.arange(cut.segments, dtype=jnp.int32)
+    state, records = lax.scan(_checkpoint(segment) if cut.segments > 1 else segment, state, numbers)
+    kept = slice(cut.per_record - 1, -(-steps // stride) * cut.per_record, cut.per_record)
+    return state, jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:])[kept], records)
