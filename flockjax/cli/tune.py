@@ -1,0 +1,85 @@
+"""`flockjax tune`."""
+
+import argparse
+import functools
+import time
+
+import xarray as xr
+from omegaconf import OmegaConf
+
+from flockjax.cli.composition import Command
+from flockjax.cli.options import beside, default_place, flag, make_executor, named_place
+from flockjax.cli.tune_request import problem_of
+from flockjax.config.resolved import to_yaml
+from flockjax.ensemble.devices import Devices
+from flockjax.ensemble.executors import Local
+from flockjax.ensemble.progress import progress_bar
+from flockjax.errors import InputError, RunError
+from flockjax.store.place import Place
+from flockjax.tuning.job import Tuning
+from flockjax.tuning.problem import Problem
+from flockjax.tuning.report import answer, report, verdict
+
+
+def main(arguments: argparse.Namespace) -> None:
+    began = time.perf_counter()
+    command = Command.of(arguments.overrides, arguments.config_dir, arguments.source)
+    composed = command.compose()
+    if arguments.cfg in ("hydra", "all"):
+        print(OmegaConf.to_yaml(OmegaConf.masked_copy(composed, "hydra")), end="")
+        if arguments.cfg == "hydra":
+            return
+    request = command.request(composed)
+    problem, options = problem_of(request), request.options()
+    if arguments.cfg:
+        return print(to_yaml(problem.config()), end="")
+    overwrite, figure, dry_run = (flag(options, key) for key in ("overwrite", "figure", "dry_run"))
+    executor, place = make_executor(options), named_place(request)
+    launcher = composed.hydra.launcher._target_.rpartition(".")[2]
+    if not isinstance(executor, Local) or launcher != "BasicLauncher":
+        raise InputError("A tuning runs on one machine. Leave executor and hydra/launcher out.")
+
+    with Devices(executor.workers, executor.batch) as devices:
+        tuning = Tuning(problem, devices)
+        if place is None:
+            label = command.label or f"tune_{problem.conditions.experiments[0].model.name}"
+            place = default_place(label, tuning.layout.frame.attrs["config"], tuning.unfinished)
+        if dry_run:
+            return print(_plan(problem, place, tuning.unfinished(place, overwrite)))
+        history = tuning.run(place, overwrite, functools.partial(progress_bar, label="Tuning"))
+    print(report(history))
+    print(f"Took {time.perf_counter() - began:.1f} s on {history.attrs['device']}.")
+    print(f"Store:  {place}")
+    try:
+        _write_config(problem, history, place)
+        if figure:
+            _write_figure(history, place)
+    except OSError as error:
+        raise RunError(f"The store is complete, but a file beside it failed: {error}") from error
+
+
+def _plan(problem: Problem, place: Place, unfinished: bool) -> str:
+    rows = {
+        "keys": ", ".join(problem.conditions.keys),
+        "starts": len(problem.starts),
+        "conditions": len(problem.conditions.experiments),
+        "seeds": f"{len(problem.seeds(0))} per iteration, {problem.options.holdout} held out",
+        "iterations": problem.options.iterations,
+        "store": f"{place}{'' if unfinished else ' (finished)'}",
+    }
+    return "\n".join(f"{name:<13}{text}" for name, text in rows.items())
+
+
+def _write_config(problem: Problem, history: xr.Dataset, place: Place) -> None:
+    path, values = beside(place, ".tuned.yaml"), answer(history)
+    header = f"# Written by flockjax tune, which set {', '.join(values)}.\n# {verdict(history)}\n"
+    path.write_text(header + to_yaml(problem.tuned_config(values)), encoding="utf-8")
+    print(f"Config: {Place.of(path)} (for `flockjax run experiment=FILE`)")
+
+
+def _write_figure(history: xr.Dataset, place: Place) -> None:
+    from flockjax.plots.tuning import plot_tuning  # Matplotlib takes half a second to import.
+
+    path = beside(place, ".png")
+    plot_tuning(history).savefig(path, dpi=150, metadata={"Software": "flockjax"})
+    print(f"Figure: {Place.of(path)}")

@@ -1,0 +1,88 @@
+"""The figure of a tuning: the loss and each key by iteration, and the held-out comparison."""
+
+import math
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from flockjax.config.study import dimension
+from flockjax.tuning.estimators import by_autodiff
+from flockjax.tuning.history import is_finished
+from flockjax.tuning.report import improved
+
+_BEST, _OTHERS, _PERTURBED, _FAILED = "#0072b2", "0.78", "#e69f00", "#d55e00"
+_LOG_FROM = 30  # The ratio of the largest to the smallest value.
+
+
+def plot_tuning(dataset: xr.Dataset) -> Figure:
+    """The history of a tuning, finished or not."""
+    keys = [str(key) for key in dataset["param"].values]
+    panels = len(keys) + 2
+    columns = 2 if panels == 4 else 3
+    rows = math.ceil(panels / columns)
+    figure = Figure(figsize=(3.6 * columns, 2.8 * rows + 0.4), layout="constrained")
+    loss, held_out, *rest = (figure.add_subplot(rows, columns, 1 + n) for n in range(panels))
+
+    _lines(loss, dataset["loss"], dataset["loss_by_start"], "loss")
+    _mark(loss, dataset["loss"], dataset["failed"].values > 0, "some runs failed", "x", _FAILED)
+    _held_out(held_out, dataset)
+    for axes, key in zip(rest, keys, strict=True):
+        values, choices = dataset[dimension(key)], dataset["estimator"].sel(param=key).values
+        label = key + " (rad)" * (values.attrs.get("units") == "rad")
+        _lines(axes, values, dataset["value_by_start"].sel(param=key), label)
+        exact = by_autodiff(choices)
+        _mark(axes, values, exact & (choices > 0), "step by autodiff", "o", _BEST)
+        _mark(axes, values, ~exact, "step by perturbation", "s", _PERTURBED)
+        if is_finished(dataset):
+            axes.set_title(f"{key} = {float(values[-1]):.4g}", fontsize="medium")
+
+    entries = {
+        label: handle
+        for axes in figure.axes
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    if entries:
+        figure.legend(entries.values(), entries, loc="outside lower center", ncols=4, frameon=False)
+    for axes in figure.axes:
+        axes.spines[["top", "right"]].set_visible(False)
+    return figure
+
+
+def _lines(axes: Axes, best: xr.DataArray, starts: xr.DataArray, label: str) -> None:
+    if starts.sizes["start"] > 1:
+        others = axes.plot(starts["iteration"], starts, color=_OTHERS, linewidth=1)
+        others[0].set_label("other starts")
+    axes.plot(best["iteration"], best, color=_BEST, linewidth=1.5)
+    axes.set(xlabel="iteration", ylabel=label, yscale=_scale(starts.values))
+    axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+
+
+def _mark(
+    axes: Axes, values: xr.DataArray, where: np.ndarray, label: str, marker: str, color: str
+) -> None:
+    if where.any():
+        points = values["iteration"][where], values[where]
+        axes.plot(*points, marker, color=color, markersize=5 if marker == "x" else 3, label=label)
+
+
+def _scale(values: np.ndarray) -> str:
+    finite = values[np.isfinite(values)]
+    wide = finite.size and finite.max() > _LOG_FROM * finite.min() > 0
+    return "log" if wide else "linear"
+
+
+def _held_out(axes: Axes, dataset: xr.Dataset) -> None:
+    axes.set(xlim=(-0.6, 1.6), ylabel="held-out loss, 95% interval")
+    axes.set_xticks([0, 1], ["before", "after"])
+    if not is_finished(dataset):
+        axes.set_title("not scored yet", fontsize="medium")
+        return
+    table = dataset["held_out"].sel(quantity="loss", stage=["before", "after"]).values
+    mean, low, high = table.T
+    spread = np.maximum([mean - low, high - mean], 0)
+    axes.errorbar([0, 1], mean, spread, fmt="o", color=_BEST, markersize=4, capsize=5)
+    axes.set_yscale(_scale(table))
+    axes.set_title("a real gain" if improved(dataset) else "no real gain", fontsize="medium")

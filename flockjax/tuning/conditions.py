@@ -1,0 +1,54 @@
+"""The experiments over which an objective is taken: one per point of a sweep."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from flockjax.config.study import Study
+from flockjax.core.experiment import Experiment
+from flockjax.core.fields import Field
+from flockjax.errors import InputError
+from flockjax.tuning.coordinates import free_field
+from flockjax.tuning.objectives import Term
+from flockjax.tuning.terms import check_term, is_function
+
+_MOST_CONDITIONS = 10**4
+
+
+@dataclasses.dataclass(frozen=True)
+class Conditions:
+    """A study, its experiments in the order of the sweep, the free keys and the objective."""
+
+    study: Study
+    experiments: tuple[Experiment, ...]
+    keys: tuple[str, ...]
+    terms: tuple[Term, ...]
+
+    @classmethod
+    def of(cls, study: Study, keys: Sequence[str], terms: Sequence[Term]) -> "Conditions":
+        """Check that the keys are free, and the terms have values, under every condition."""
+        shape = study.shape[:-1]
+        if (count := math.prod(shape)) > _MOST_CONDITIONS:
+            raise InputError(f"The sweep has {count:,} points; the limit is {_MOST_CONDITIONS:,}.")
+        for case in study.cases:
+            for key in keys:
+                free_field(case.experiment, key)
+            for term in terms:
+                check_term(term, case.experiment)
+        experiments = [study.experiment_at(index) for index in np.ndindex(*shape)]
+        if not any(term.window or is_function(term) for term in terms):  # Only the end is read.
+            experiments = [each.set({"record.every": max(each.steps, 1)}) for each in experiments]
+        return cls(study, tuple(experiments), tuple(keys), tuple(terms))
+
+    @property
+    def values(self) -> np.ndarray:
+        """`(conditions, keys)`: what the experiments set the free keys to."""
+        return np.array([[each.get(key) for key in self.keys] for each in self.experiments])
+
+    @property
+    def fields(self) -> list[list[Field]]:
+        """For each key, its fields: a sweep over models may give it several."""
+        experiments = [case.experiment for case in self.study.cases]
+        return [[each.owner(key)[1] for each in experiments] for key in self.keys]

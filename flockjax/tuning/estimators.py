@@ -1,0 +1,117 @@
+"""Two estimates of a slope, and the test of whether autodiff's can be trusted.
+
+Both are samples `(seeds,)` on the same seeds, so that their difference has little noise.
+"""
+
+import enum
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from flockjax.tuning.risk import by_seed, penalized, weights
+
+_ERRORS = 3.0  # How many standard errors a difference must exceed.
+_ENOUGH_SEEDS = 4
+
+
+class Choice(enum.IntEnum):
+    """Which estimator is used, and why. Stores hold these numbers; 0 is for no step."""
+
+    AUTODIFF_AGREES = 1
+    AUTODIFF_FORCED = 2
+    AUTODIFF_FORCED_BUT_BLIND = 3
+    PERTURBATION_FORCED = 4
+    PERTURBATION_NO_GRADIENT = 5
+    PERTURBATION_BLIND = 6
+    PERTURBATION_NOISY = 7
+    PERTURBATION_BIASED = 8
+    PERTURBATION_FAILURES = 9
+
+    @property
+    def estimator(self) -> str:
+        return self.name.partition("_")[0].lower()
+
+    @property
+    def reason(self) -> str:
+        return _REASONS[self]
+
+
+_REASONS = {
+    Choice.AUTODIFF_AGREES: "it agrees with perturbations",
+    Choice.AUTODIFF_FORCED: "as asked",
+    Choice.AUTODIFF_FORCED_BUT_BLIND: "as asked, but it gives no slope, so the key stays put",
+    Choice.PERTURBATION_FORCED: "as asked",
+    Choice.PERTURBATION_NO_GRADIENT: "the objective has no gradient",
+    Choice.PERTURBATION_BLIND: "autodiff sees no effect of this key",
+    Choice.PERTURBATION_NOISY: "autodiff is too noisy, as in chaos",
+    Choice.PERTURBATION_BIASED: "autodiff disagrees, as at a jump in the dynamics",
+    Choice.PERTURBATION_FAILURES: "runs fail here or nearby, which autodiff cannot see",
+}
+
+
+def by_autodiff(choices: np.ndarray) -> np.ndarray:
+    """Which of an array of choices are for autodiff."""
+    return np.asarray(choices < Choice.PERTURBATION_FORCED)
+
+
+class Secant(NamedTuple):
+    """A central difference.
+
+    Attributes:
+        samples: `(seeds,)`.
+        bend: How far the slope at the center may lie from it because the loss is curved.
+        failures: Whether any of its runs failed.
+    """
+
+    samples: np.ndarray
+    bend: float
+    failures: bool
+
+
+def secant(losses: np.ndarray, places: np.ndarray, tail: float) -> Secant:
+    """From the losses `(3, conditions, seeds)` at three places: below, center and above."""
+    below, center, above = by_seed(penalized(losses, decisive=True), tail)
+    back, ahead = np.diff(places)
+    samples = (above - below) / (back + ahead)
+    bend = abs(samples.mean()) / 4  # At a bound there is one side, and the curve is unknown.
+    if back and ahead:  # On a convex or concave loss the slope lies between those of the sides.
+        bend = abs((above - center).mean() / ahead - (center - below).mean() / back) / 2
+    return Secant(samples, float(bend), bool(np.isnan(losses).any()))
+
+
+def pathwise(losses: np.ndarray, slopes: np.ndarray, tail: float) -> np.ndarray:
+    """`(keys, seeds)`, from each run's loss `(conditions, seeds)` and slopes `(..., keys)`."""
+    slopes = np.where(np.isnan(losses)[..., None], np.nan, slopes)
+    return np.asarray((weights(penalized(losses), tail)[..., None] * slopes).mean(axis=0).T)
+
+
+def standard_error(samples: np.ndarray) -> float:
+    """That of the mean; NaN for one sample."""
+    return float(samples.std(ddof=1)) / math.sqrt(len(samples)) if len(samples) > 1 else math.nan
+
+
+def erratic(samples: np.ndarray) -> np.ndarray:
+    """Whether autodiff's samples `(..., seeds)` look like chaos: one outweighs all the others."""
+    sizes = np.abs(samples)
+    lopsided = (2 * sizes.max(axis=-1) > sizes.sum(axis=-1)) & (samples.shape[-1] >= _ENOUGH_SEEDS)
+    return np.asarray(lopsided | np.isnan(samples).any(axis=-1))
+
+
+def judge(exact: np.ndarray, paired: Secant, slack: float) -> Choice:
+    """Choose between autodiff's samples and a secant. `slack` is the relative bias to accept."""
+    if paired.failures:
+        return Choice.PERTURBATION_FAILURES
+    if not np.isfinite(exact).all():
+        return Choice.PERTURBATION_NOISY
+    if not exact.any():
+        return Choice.PERTURBATION_BLIND
+    own, other, apart = np.nan_to_num(
+        [standard_error(each) for each in (exact, paired.samples, exact - paired.samples)]
+    )
+    allowed = paired.bend + slack * abs(paired.samples.mean())
+    if own > 2 * other + allowed:
+        return Choice.PERTURBATION_NOISY
+    if abs(exact.mean() - paired.samples.mean()) > _ERRORS * apart + allowed:
+        return Choice.PERTURBATION_BIASED
+    return Choice.AUTODIFF_AGREES

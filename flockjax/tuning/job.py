@@ -1,0 +1,143 @@
+"""A tuning on its way to a history: checked first, then carried out, in memory or in a store."""
+
+import math
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from flockjax.config.settings import arrays_of
+from flockjax.ensemble.devices import Devices
+from flockjax.ensemble.job import Progress
+from flockjax.ensemble.needs import Needs, refuse_excess
+from flockjax.ensemble.program import program_for
+from flockjax.errors import InputError, RunError
+from flockjax.store.place import PRIVATE, Place
+from flockjax.store.reading import open_store
+from flockjax.store.writing import inspect, open_arrays, refuse_other_config, writable
+from flockjax.tuning.history import contents, is_finished, make_layout
+from flockjax.tuning.holdout import Scores, score
+from flockjax.tuning.optimizers import Optimizer
+from flockjax.tuning.problem import Problem
+from flockjax.tuning.risk import risk
+from flockjax.tuning.runs import Runs
+from flockjax.tuning.search import Search, iterate
+from flockjax.tuning.terms import is_function
+
+_CHECKPOINTS = f"{PRIVATE}/checkpoints"
+_CHECKPOINT = f"{_CHECKPOINTS}/search.npz"
+_SECONDS_PER_SAVE = 2.0
+
+
+class Tuning:
+    """A problem with its programs and its optimizer. Making one refuses what cannot work."""
+
+    def __init__(self, problem: Problem, devices: Devices) -> None:
+        self.problem, options = problem, problem.options
+        _refuse_excess(problem, devices.workers)
+        self.optimizer = Optimizer(
+            options.optimizer,
+            options.schedule,
+            options.learning_rate,
+            options.iterations,
+            problem.starts.shape,
+        )
+        self.runs = Runs(problem.conditions, devices, len(problem.starts) * len(problem.seeds(0)))
+        obstacle = None if options.estimator == "perturbation" else self.runs.obstacle()
+        if obstacle and options.estimator == "autodiff":
+            raise InputError(f"tune.estimator=autodiff cannot work: {obstacle}. Use auto.")
+        self.layout = make_layout(problem, obstacle)
+
+    def unfinished(self, place: Place, overwrite: bool = False) -> bool:
+        """Whether there is work left at `place`. A store of something else is refused."""
+        attributes = inspect(place, overwrite)
+        if attributes is not None:
+            self._compatible(place, attributes)
+        return attributes is None or not is_finished(open_arrays(place))
+
+    def run(self, place: Place | None, overwrite: bool, progress: Progress) -> xr.Dataset:
+        """Do what is left of the tuning, and return its history."""
+        if place is None:
+            history = self.layout.blank()
+            found = contents(self.problem, *self._search(self._first(), lambda _: None, progress))
+            return history.assign({n: history[n].copy(data=values) for n, values in found.items()})
+        if self.unfinished(place, overwrite):
+            try:
+                self._fill(place, overwrite, progress)
+            except OSError as error:
+                raise RunError(
+                    f"Cannot write to '{place}': {error.strerror or error}. Mend that, and the "
+                    "same command does the rest."
+                ) from error
+        return open_store(place.url).load()
+
+    def _first(self) -> Search:
+        search = Search.begin(self.problem, self.optimizer)
+        return iterate(search, self.problem, self.runs, self.optimizer)
+
+    def _search(
+        self, search: Search, keep: Callable[[Search], None], progress: Progress
+    ) -> tuple[Search, Scores]:
+        with progress(len(search.values) - search.done + 1) as report:
+            kept = -math.inf
+            try:
+                while not search.finished:
+                    if time.monotonic() - kept > _SECONDS_PER_SAVE:
+                        keep(search)
+                        kept = time.monotonic()
+                    search = iterate(search, self.problem, self.runs, self.optimizer)
+                    report(1)
+            finally:
+                keep(search)
+            return search, score(self.problem, self.runs, search.values[-1])
+
+    def _fill(self, place: Place, overwrite: bool, progress: Progress) -> None:
+        # The first iteration comes before the store, so that a hopeless start leaves none.
+        first = self._first() if inspect(place, overwrite) is None else None
+        cases = self.problem.conditions.study.cases
+        given = {k: v for case in cases for k, v in arrays_of(case.experiment).items()}
+        with writable(
+            place, self.layout, {}, given, overwrite, lambda x: self._compatible(place, x)
+        ):
+            arrays = open_arrays(place)
+
+            def keep(search: Search, scores: Scores | None = None) -> None:
+                place.write(_CHECKPOINT, search.to_bytes())
+                for name, values in contents(self.problem, search, scores).items():
+                    arrays[name][...] = values
+
+            saved = place.read(_CHECKPOINT)
+            search = Search.from_bytes(saved) if saved else first or self._first()
+            keep(*self._search(search, keep, progress))
+            place.remove(_CHECKPOINTS)
+
+    def _compatible(self, place: Place, attributes: dict[str, Any]) -> None:
+        refuse_other_config(place, attributes["config"], self.layout.frame.attrs["config"])
+        problem = self.problem
+        if any(map(is_function, problem.conditions.terms)):  # A config has only their names.
+            stored = np.asarray(open_arrays(place)["loss_by_start"][0])
+            found = risk(
+                self.runs.losses(problem.starts[:, None], problem.seeds(0)), problem.options.tail
+            )
+            known = np.isfinite(stored) & np.isfinite(found)
+            if not np.allclose(stored[known], found[known], rtol=1e-4, atol=0):
+                raise InputError(
+                    f"'{place}' was tuned with another function of the same name. "
+                    "Choose another out, or replace the store with overwrite=True."
+                )
+
+
+def _refuse_excess(problem: Problem, workers: int) -> None:
+    """Refuse a problem whose runs, or whose tables of results, do not fit in memory."""
+    conditions, options = problem.conditions, problem.options
+    run = 0
+    for experiment in (case.experiment for case in conditions.study.cases):
+        program = program_for(experiment)
+        kept = 0 if options.estimator == "perturbation" else 3 * math.isqrt(experiment.steps)
+        run = max(run, program.work_bytes + kept * program.state_bytes)
+    seeds = max(2 * len(conditions.keys) * len(problem.seeds(0)), 2 * options.holdout)
+    runs = len(problem.starts) * len(conditions.experiments) * seeds
+    tables = 64 * runs * (len(conditions.terms) + 1) + 32 * options.iterations * problem.starts.size
+    refuse_excess(Needs(runs, 1, 1, workers * run + tables, 0), None)

@@ -1,0 +1,164 @@
+"""The compiled objective of one structure of experiment, and its gradient."""
+
+import functools
+import threading
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from flockjax.core.experiment import Experiment
+from flockjax.core.neighborhoods import Radius
+from flockjax.core.simulate import Trace, simulate
+from flockjax.ensemble.cache import compile_program
+from flockjax.ensemble.program import program_for
+from flockjax.tuning.coordinates import SOFTNESS
+from flockjax.tuning.objectives import Term
+from flockjax.tuning.terms import is_function, is_key, loss_of, value_of
+
+DEFAULT_SOFTNESS = 0.05
+
+
+class NoGradient(Exception):
+    """Autodiff cannot see through the objective. The message says why."""
+
+
+def with_edge(experiment: Experiment, soft: bool) -> Experiment:
+    """`experiment` with a soft or a hard neighbor edge, if its neighborhood has one."""
+    if not isinstance(experiment.neighbors, Radius):
+        return experiment
+    softness = (experiment.neighbors.softness or DEFAULT_SOFTNESS) if soft else None
+    return experiment.set({SOFTNESS: softness})
+
+
+class Objective:
+    """A batch of runs as one call, compiled on first use for each device.
+
+    The call takes the free values `(runs, keys)`, all float fields `(runs, scalars)`, the seeds
+    `(runs,)`, and the array fields that the runs share.
+
+    Attributes:
+        gradient: Whether it gives each run's loss and slopes on the soft edge. Otherwise it gives
+            the values of the terms on the hard one, and the traces if `on_host` has any.
+        on_host: The places of the functions that JAX cannot trace. They are called afterwards.
+    """
+
+    def __init__(
+        self, example: Experiment, keys: Sequence[str], terms: Sequence[Term], gradient: bool
+    ) -> None:
+        self.example, self.gradient = with_edge(example, soft=gradient), gradient
+        self.engine = program_for(with_edge(example, soft=False))
+        self._keys, self._terms = keys, terms
+        self._lock = threading.Lock()
+        self._lowered: dict[Any, jax.stages.Lowered] = {}
+        self._compiled: dict[Any, jax.stages.Compiled] = {}
+        with self.precision():
+            self.on_host = [
+                place
+                for place, term in enumerate(terms)
+                if is_function(term) and not _traceable(term, self.example)
+            ]
+
+    def precision(self) -> Any:
+        return jax.enable_x64(self.example.precision == "float64")
+
+    def leaves(self, experiment: Experiment) -> tuple[np.ndarray, list[np.ndarray]]:
+        """The float fields of an experiment of this structure, and its array fields."""
+        leaves = jax.tree.leaves(with_edge(experiment, soft=self.gradient))
+        arrays = [np.asarray(leaf, experiment.dtype) for leaf in leaves]
+        return np.array([x for x in arrays if not x.ndim]), [x for x in arrays if x.ndim]
+
+    def signature(self, width: int) -> tuple[Callable[..., Any], Any]:
+        """The function of a batch, and the shapes of its arguments."""
+        scalars, shared = self.leaves(self.example)
+        shaped = functools.partial(jax.ShapeDtypeStruct, dtype=self.example.dtype)
+        seeds = jax.ShapeDtypeStruct((width,), np.uint32)
+        shapes = shaped((width, len(self._keys))), shaped((width, len(scalars))), seeds
+        return self._batch, (*shapes, [shaped(each.shape) for each in shared])
+
+    def lower(self, width: int, device: Any) -> jax.stages.Lowered:
+        """Trace a batch. A plugin's mistakes surface here, and so does `NoGradient`."""
+        if (width, device) not in self._lowered:
+            function, shapes = self.signature(width)
+            placed = jax.sharding.SingleDeviceSharding(device)
+            with self.precision():
+                shapes = jax.tree.map(lambda x: x.update(sharding=placed), shapes)
+                self._lowered[width, device] = jax.jit(function).lower(*shapes)
+        return self._lowered[width, device]
+
+    def __call__(self, device: Any, *arguments: Any) -> Any:
+        key = len(arguments[0]), device
+        with self._lock:
+            if key not in self._compiled:
+                self._compiled[key] = compile_program(self.lower(*key), device)
+        with self.precision():
+            return jax.device_get(self._compiled[key](*arguments))
+
+    def _batch(self, values: Array, scalars: Array, seeds: Array, shared: list[Array]) -> Any:
+        leaves, structure = jax.tree.flatten(self.example)
+
+        def one(values: Array, scalars: Array, seed: Array) -> Any:
+            own, common = iter(scalars), iter(shared)
+            fixed = structure.unflatten([next(common if np.ndim(x) else own) for x in leaves])
+            return (self._slopes if self.gradient else self._measure)(values, fixed, seed)
+
+        if len(seeds) == 1:  # Under vmap a cell list would take every capacity at once.
+            return jax.tree.map(lambda x: x[None], one(values[0], scalars[0], seeds[0]))
+        return jax.vmap(one)(values, scalars, seeds)
+
+    def _run(self, values: Array, fixed: Experiment, seed: Array) -> tuple[list[Array], Trace]:
+        experiment = fixed.set(dict(zip(self._keys, values, strict=True)))
+        trace = simulate(experiment, seed)
+        measured = [
+            0.0 if place in self.on_host else value_of(term, experiment, trace)
+            for place, term in enumerate(self._terms)
+        ]
+        return [jnp.asarray(each, fixed.dtype) for each in measured], trace
+
+    def _measure(self, values: Array, fixed: Experiment, seed: Array) -> tuple[Array, Trace | None]:
+        measured, trace = self._run(values, fixed, seed)
+        kept = trace if self.on_host else None
+        return jnp.where(trace.diverged, jnp.nan, jnp.stack(measured)), kept
+
+    def _slopes(self, values: Array, fixed: Experiment, seed: Array) -> tuple[Array, Array]:
+        if self.on_host:
+            raise NoGradient(f"JAX cannot trace {self._terms[self.on_host[0]].name}")
+
+        def loss(values: Array) -> Array:
+            measured, trace = self._run(values, fixed, seed)
+            for term, value in zip(self._terms, measured, strict=True):
+                if not is_key(term) and not _carries_gradient(value):
+                    raise NoGradient(f"{term.name} changes only in jumps, if at all")
+            return jnp.where(trace.diverged, jnp.nan, loss_of(self._terms, jnp.stack(measured)))
+
+        try:
+            return jax.value_and_grad(loss)(values)  # type: ignore[no-any-return]
+        except (NotImplementedError, TypeError, ValueError) as error:  # Such as a while loop.
+            raise NoGradient(f"JAX says: {str(error).partition('. ')[0]}") from error
+
+
+def _carries_gradient(value: Array) -> bool:
+    """Whether a value under `jax.grad` has a derivative at all. JAX runs no rule if it has none."""
+    reached = []
+    probe: Any = jax.custom_jvp(lambda x: x)
+
+    @probe.defjvp
+    def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+        reached.append(True)
+        return primals[0], tangents[0]
+
+    probe(value)
+    return bool(reached)
+
+
+def _traceable(term: Term, experiment: Experiment) -> bool:
+    """Whether a function works on traced arrays. If not, it must work on NumPy's."""
+    trace = jax.eval_shape(lambda: simulate(experiment, 0))
+    try:
+        jax.eval_shape(lambda trace: value_of(term, experiment, trace), trace)
+    except Exception:  # A true mistake is raised again by the first call on real values.
+        return False
+    return True
