@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar, dataclass_transf
 
 import jax
 
+from flockjax.core.entry_points import advertised_name
 from flockjax.core.fields import Field
 from flockjax.errors import InputError, unknown
 
@@ -31,7 +32,7 @@ class Component:
     """The config key under which this kind of component stands."""
 
     name: ClassVar[str] = ""
-    """Its name in configs and datasets; by default the class name in snake case."""
+    """Its name in configs and datasets; its entry point's, or the class name in snake case."""
 
     fields: ClassVar[Mapping[str, Field]] = {}
 
@@ -77,6 +78,7 @@ def component(cls: type[C]) -> type[C]:
     cls.fields = fields
     if "name" not in vars(cls):
         cls.name = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", cls.__name__).lower()
+    cls.name = advertised_name(cls.group, cls) or cls.name
     _check_arguments(cls)
     _register_pytree(cls)
     DECLARED.setdefault(cls.group, {})[cls.name] = cls

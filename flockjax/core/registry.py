@@ -1,32 +1,19 @@
 """Find components by name: the engine's own options, and plugins through entry points."""
 
-import functools
-from importlib.metadata import EntryPoint, entry_points
+import contextlib
+import sys
+from importlib.metadata import EntryPoint
 from typing import Any
 
 from flockjax.core.component import DECLARED, Component
+from flockjax.core.entry_points import PLUGIN_GROUPS, advertised, package_of
+from flockjax.core.mistakes import culprit
 from flockjax.errors import InputError, unknown
-
-PLUGIN_GROUPS = ("model", "scheduler", "metric")
-
-
-@functools.cache
-def advertised(group: str) -> dict[str, list[EntryPoint]]:
-    """The entry points in `flockjax.<group>s` by name, none of them imported."""
-    found: dict[str, list[EntryPoint]] = {}
-    for entry in entry_points(group=f"flockjax.{group}s"):
-        found.setdefault(entry.name, []).append(entry)
-    return found
 
 
 def names(group: str) -> list[str]:
     """The installed options of a group."""
     return sorted(advertised(group) if group in PLUGIN_GROUPS else DECLARED[group])
-
-
-def package_of(entry: EntryPoint) -> str:
-    """The name of the distribution that supplies an entry point."""
-    return entry.dist.name if entry.dist else entry.module
 
 
 def lookup(group: str, name: Any) -> type[Any]:
@@ -47,9 +34,11 @@ def lookup(group: str, name: Any) -> type[Any]:
 def _load(group: str, entry: EntryPoint) -> type[Component]:
     origin = f"The {group} '{entry.name}' from {package_of(entry)}"
     try:
-        cls = entry.load()
+        with contextlib.redirect_stdout(sys.stderr):  # Its prints must not spoil `list --json`.
+            cls = entry.load()
     except (Exception, SystemExit) as error:
-        raise InputError(f"{origin} failed to load: {type(error).__name__}: {error}") from error
+        cause = f"{type(error).__name__}: {error}\n{culprit(error)}".rstrip()
+        raise InputError(f"{origin} failed to load: {cause}") from error
     if not (isinstance(cls, type) and "fields" in vars(cls) and getattr(cls, "group", "") == group):
         raise InputError(
             f"{origin} must be a subclass of fj.{group.title()} marked with @fj.component."

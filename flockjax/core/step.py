@@ -11,11 +11,11 @@ from flockjax.core.delay import Appearance, Scene
 from flockjax.core.draws import Purpose, Stream
 from flockjax.core.experiment import Experiment
 from flockjax.core.geometry import dot
-from flockjax.core.metric import Flock, RunMetric
+from flockjax.core.metric import Flock, Metric, RunMetric
+from flockjax.core.mistakes import bad_result, call, same_memory
 from flockjax.core.perception import Perception
 from flockjax.core.scheduler import OneByOne, Together
 from flockjax.core.updates import Substep, conform, move
-from flockjax.errors import InputError
 
 
 class State(NamedTuple):
@@ -53,14 +53,14 @@ def begin(experiment: Experiment, words: Array) -> State:
 
     def init(index: Array, me: Agent) -> Agent:
         now = _tick(experiment, stream.at(Purpose.MODEL_START).at(index), zero)
-        new = experiment.model.init(me, now)
+        new = call(experiment.model, "init", me, now)
         like = me.replace(memory=_as_arrays(getattr(new, "memory", None), experiment))
-        return conform(new, like, f"{experiment.model.name}.init")
+        return conform(new, like, experiment.model, "init")
 
     agents = jax.vmap(init, -1, -1)(jnp.arange(experiment.agents), Agent(position, velocity))
     agents = agents.replace(velocity=experiment.leaders.aim(agents.velocity))
     now = _tick(experiment, stream.at(Purpose.SCHEDULER_START), zero)
-    schedule = _as_arrays(experiment.scheduler.init(now), experiment)
+    schedule = _as_arrays(call(experiment.scheduler, "init", now), experiment)
     state = State(agents, agents.velocity, schedule, None, None, {}, stream)
 
     turns, _ = _turns(experiment, schedule, stream, zero)
@@ -71,7 +71,9 @@ def begin(experiment: Experiment, words: Array) -> State:
         state = state._replace(held=Scene(first, jax.tree.map(lambda x: x[0], past), stream, zero))
     flock = view(experiment, state, zero)
     watched = {
-        metric.name: _as_arrays(metric.update(metric.init(flock), flock), experiment)
+        metric.name: _as_arrays(
+            call(metric, "update", call(metric, "init", flock), flock), experiment
+        )
         for metric in _run_metrics(experiment)
     }
     return state._replace(watched=watched)
@@ -110,7 +112,7 @@ def advance(experiment: Experiment, state: State, step: Array) -> State:
         flock = view(experiment, state, step + (part + 1) // substeps, (part + 1) % substeps)
         flock = flock.replace(time=flock.time + (part + 1) % substeps * duration)
         watched = {
-            metric.name: _like(metric.update(memory := state.watched[metric.name], flock), memory)
+            metric.name: watch(metric, state.watched[metric.name], flock)
             for metric in _run_metrics(experiment)
         }
         return state._replace(watched=watched), experiment.delay.remember(scene)
@@ -152,7 +154,7 @@ def measure(experiment: Experiment, state: State, step: Array) -> dict[str, Arra
     """The metrics that have a value at every time."""
     flock = view(experiment, state, step)
     return {
-        metric.name: _scalar(metric.measure(flock), metric.name, experiment)
+        metric.name: _scalar(experiment, metric, "measure", flock)
         for metric in experiment.record.metrics
         if not isinstance(metric, RunMetric)
     }
@@ -162,11 +164,14 @@ def conclude(experiment: Experiment, state: State, step: Array) -> dict[str, Arr
     """The metrics that have one value for the whole run."""
     flock = view(experiment, state, step)
     return {
-        metric.name: _scalar(
-            metric.result(state.watched[metric.name], flock), metric.name, experiment
-        )
+        metric.name: _scalar(experiment, metric, "result", state.watched[metric.name], flock)
         for metric in _run_metrics(experiment)
     }
+
+
+def watch(metric: RunMetric, memory: Any, flock: Flock) -> Any:
+    """The memory of a whole-run metric after it has seen `flock`."""
+    return same_memory(call(metric, "update", memory, flock), memory, metric, "update")
 
 
 def blown_up(state: State) -> Array:
@@ -181,7 +186,8 @@ def pace(experiment: Experiment) -> tuple[int, bool]:
 
     def probe(experiment: Experiment) -> None:
         stream, zero = Stream.of(jnp.zeros(2, jnp.uint32)), jnp.int32(0)
-        memory = _as_arrays(experiment.scheduler.init(_tick(experiment, stream, zero)), experiment)
+        memory = call(experiment.scheduler, "init", _tick(experiment, stream, zero))
+        memory = _as_arrays(memory, experiment)
         turns, _ = _turns(experiment, memory, stream, zero)
         found.append((_substeps(turns), isinstance(turns, OneByOne)))
 
@@ -203,23 +209,26 @@ def _turns(
 ) -> tuple[Together | OneByOne, Any]:
     """What the scheduler decides, checked, with any `active` as `(substeps, agents)`."""
     now = _tick(experiment, stream.at(Purpose.SCHEDULER).at(step), step)
-    decided = experiment.scheduler.schedule(memory, now)
-    source, agents = f"{experiment.scheduler.name}.schedule", experiment.agents
+    scheduler, agents = experiment.scheduler, experiment.agents
+    decided = call(scheduler, "schedule", memory, now)
     pair = isinstance(decided, tuple) and len(decided) == 2
     if not (pair and isinstance(decided[0], (Together, OneByOne))):
-        raise InputError(f"{source} must return (fj.Together(...) or fj.OneByOne(...), memory).")
+        fault = "must return (fj.Together(...) or fj.OneByOne(...), memory)"
+        raise bad_result(scheduler, "schedule", fault, "The memory may be None.")
     turns, remembered = decided
     if isinstance(turns, Together) and turns.active is not None:
-        turns = Together(jnp.atleast_2d(turns.active).astype(bool))
-        assert turns.active is not None
-        if turns.active.shape[1:] != (agents,):
-            raise InputError(
-                f"{source} must mark the active agents in the shape ({agents},) or "
-                f"(substeps, {agents}), not {jnp.shape(decided[0].active)}."  # type: ignore[union-attr, arg-type]
-            )
-    if isinstance(turns, OneByOne) and turns.order is not None and turns.order.shape != (agents,):
-        raise InputError(f"{source} must order all {agents} agents, not {turns.order.shape}.")
-    return turns, _like(remembered, memory)
+        active = jnp.asarray(turns.active)
+        if active.ndim not in (1, 2) or active.shape[-1] != agents or not active.size:
+            fault = f"marked the active agents in the shape {active.shape}"
+            cure = f"Give one boolean per agent: ({agents},), or (substeps, {agents})."
+            raise bad_result(scheduler, "schedule", fault, cure)
+        turns = Together(jnp.atleast_2d(active).astype(bool))
+    if isinstance(turns, OneByOne) and turns.order is not None:
+        if (order := jnp.asarray(turns.order)).shape != (agents,):
+            fault, cure = f"gave an order of shape {order.shape}", f"Order all {agents} agents."
+            raise bad_result(scheduler, "schedule", fault, cure)
+        turns = OneByOne(order, turns.move_at_once)
+    return turns, same_memory(remembered, memory, scheduler, "schedule")
 
 
 def _substeps(turns: Together | OneByOne) -> int:
@@ -238,13 +247,9 @@ def _as_arrays(memory: Any, experiment: Experiment) -> Any:
     return jax.tree.map(one, memory)
 
 
-def _like(new: Any, old: Any) -> Any:
-    return jax.tree.map(lambda value, like: jnp.asarray(value, like.dtype), new, old)
-
-
-def _scalar(value: Any, name: str, experiment: Experiment) -> Array:
-    if jnp.shape(value) != ():
-        raise InputError(
-            f"The metric {name} must give one number, not an array of shape {jnp.shape(value)}."
-        )
+def _scalar(experiment: Experiment, metric: Metric, method: str, *arguments: Any) -> Array:
+    value = call(metric, method, *arguments)
+    if (shape := jax.tree.map(jnp.shape, value)) != () or isinstance(value, tuple):
+        fault = f"must give one number, not {'None' if value is None else f'the shape {shape}'}"
+        raise bad_result(metric, method, fault, "Reduce over agents, as with .mean().")
     return jnp.asarray(value, experiment.dtype)

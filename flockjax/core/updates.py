@@ -12,11 +12,12 @@ from jax import Array, lax
 from flockjax.core.agents import Agent, Tick
 from flockjax.core.delay import Appearance
 from flockjax.core.experiment import Experiment
+from flockjax.core.mistakes import bad_result, call, same_memory
+from flockjax.core.model import Model
 from flockjax.core.neighbors import Neighbors
 from flockjax.core.perception import Perception
 from flockjax.core.scheduler import OneByOne
 from flockjax.core.search import Candidates, pick
-from flockjax.errors import InputError
 
 
 @dataclasses.dataclass(frozen=True)
@@ -33,7 +34,9 @@ class Substep:
         stream = perception.stream.at(~index)  # Pairs draw at `index`.
         dt = jnp.asarray(experiment.dt)
         now = Tick(stream, dt, perception.scene.step, self.time, experiment.agents)
-        return conform(experiment.model.steer(me, near, now), me, f"{experiment.model.name}.steer")
+        return conform(
+            call(experiment.model, "steer", me, near, now), me, experiment.model, "steer"
+        )
 
     def _choose(self, index: Array, active: Any, steered: Agent, old: Agent) -> Agent:
         """`steered` for active followers; leaders and idle agents ignore what they perceive."""
@@ -121,23 +124,18 @@ def move(experiment: Experiment, agents: Agent, along: Array, duration: Array) -
     return Agent(*moved, agents.memory)
 
 
-def conform(new: Any, old: Agent, source: str) -> Agent:
-    """What a model returned, in the types of `old`; refused if it is not that agent."""
+def conform(new: Any, old: Agent, model: Model, method: str) -> Agent:
+    """What a model's method returned, in the types of `old`; refused if it is not that agent."""
     if not isinstance(new, Agent):
-        raise InputError(
-            f"{source} returned {type(new).__name__}. End with `return me.replace(velocity=...)`."
-        )
+        found = "an array" if isinstance(new, Array) else type(new).__name__
+        cure = "End with `return me.replace(velocity=...)`."
+        raise bad_result(model, method, f"returned {found}", cure)
     if new.position is not old.position:
-        raise InputError(f"{source} changed the position. Set the velocity; the engine moves.")
-    for name in ("velocity", "memory"):
-        found, wanted = (jax.tree.map(jnp.shape, getattr(each, name)) for each in (new, old))
-        if found != wanted:
-            raise InputError(
-                f"{source} returned a {name} of shape {found}, not {wanted}. "
-                + (
-                    "Give the memory its shape in init()."
-                    if name == "memory"
-                    else "Reduce over neighbors with near.sum() or near.mean()."
-                )
-            )
-    return jax.tree.map(lambda value, like: jnp.asarray(value, like.dtype), new, old)  # type: ignore[no-any-return]
+        cure = "Set the velocity; the engine moves."
+        raise bad_result(model, method, "changed the position", cure)
+    if (shape := jax.tree.map(jnp.shape, new.velocity)) != old.velocity.shape:
+        fault = f"returned a velocity of shape {shape}, not {old.velocity.shape}"
+        cure = "Give one array with a component per axis. near.sum() and near.mean() reduce."
+        raise bad_result(model, method, fault, cure)
+    velocity = jnp.asarray(new.velocity, old.velocity.dtype)
+    return Agent(old.position, velocity, same_memory(new.memory, old.memory, model, method))
