@@ -1,15 +1,27 @@
-"""Reduce over seeds and over time."""
+"""Reduce over time and over seeds."""
 
 import warnings
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from scipy import special
 
+from flockjax.analysis.slabs import slabs
+from flockjax.core.fields import Field
+from flockjax.ensemble.provenance import setting
+from flockjax.ensemble.selection import coordinate_of, locate, with_runs
+from flockjax.errors import InputError, unknown
+from flockjax.store.layout import DONE
+
 
 def metric_names(dataset: xr.Dataset) -> list[str]:
-    """The metrics of a dataset."""
-    return [str(n) for n, values in dataset.items() if "seed" in values.dims and n != "status"]
+    """The metrics of a dataset, in the order in which they were asked for."""
+    names = [str(n) for n, values in dataset.items() if "seed" in values.dims and n != "status"]
+    asked = setting(dataset, "record.metrics")
+    order = [] if asked is None else asked.values.tolist()
+    return sorted(names, key=lambda name: order.index(name) if name in order else len(order))
 
 
 def swept_dims(dataset: xr.Dataset) -> list[str]:
@@ -17,15 +29,61 @@ def swept_dims(dataset: xr.Dataset) -> list[str]:
     return [str(dim) for dim in dataset["status"].dims if dim != "seed"]
 
 
+def having(dataset: xr.Dataset, metric: str) -> xr.Dataset:
+    """A dataset of runs, or an `InputError` if it is none or does not have the metric."""
+    if not isinstance(dataset, xr.Dataset):
+        raise InputError(f"Give the whole dataset and a metric, not {type(dataset).__name__}.")
+    dataset = with_runs(dataset)
+    if metric not in (names := metric_names(dataset)):
+        raise unknown("metric in this dataset", metric, names)
+    return dataset
+
+
+def finished(values: xr.DataArray, dataset: xr.Dataset) -> xr.DataArray:
+    """`values` in memory, with NaN for runs that are pending or diverged."""
+    return values.compute().where(dataset["status"].variable == DONE).assign_attrs(values.attrs)
+
+
 def final(dataset: xr.Dataset, metric: str) -> xr.DataArray:
     """A metric at the last step of each run; NaN for runs that are pending or diverged."""
+    dataset = having(dataset, metric)
     values = dataset[metric]
-    if "time" in values.dims and "steps" in dataset.coords:
-        last = dataset["steps"].copy(data=np.searchsorted(dataset["step"], dataset["steps"]))
-        values = values.isel(time=last.variable, drop=True)
-    elif "time" in values.dims:
-        values = values.isel(time=-1, drop=True)
-    return values.load().where(dataset["status"] == 1).assign_attrs(dataset[metric].attrs)
+    if "time" not in values.dims:
+        return finished(values, dataset)
+    steps, last = setting(dataset, "steps"), xr.Variable((), -1)
+    if steps is not None and "step" in dataset.coords:
+        last = steps.variable.copy(data=np.searchsorted(dataset["step"], steps, "right") - 1)
+    timed = [name for name, each in values.coords.items() if "time" in each.dims]
+    needed = np.unique(last)
+    values = values.drop_vars(timed).isel(time=needed).compute()
+    return finished(values.isel(time=last.copy(data=needed.searchsorted(last))), dataset)
+
+
+def steady_state(dataset: xr.Dataset, metric: str, burn_in: float) -> xr.DataArray:
+    """Each run's average over its records from the time `burn_in` on.
+
+    It is NaN for runs that are pending or diverged, or that end earlier.
+    """
+    return time_moment(dataset, metric, burn_in, 1)
+
+
+def time_moment(dataset: xr.Dataset, metric: str, burn_in: float, power: int) -> xr.DataArray:
+    """Each run's average of `metric ** power` from the time `burn_in` on."""
+    dataset, burn_in = having(dataset, metric), Field(kind=float, min=0).check("burn_in", burn_in)
+    if "time" not in dataset[metric].dims:
+        raise InputError(f"{metric} has one value per run, so it has no average after a burn-in.")
+    clock = "elapsed" if "elapsed" in dataset.coords else "time"
+    if burn_in > (end := float(dataset[clock].max())):
+        raise InputError(f"burn_in is {burn_in:g}, but the runs end at the time {end:g}.")
+    late = (dataset[clock] >= burn_in).any(set(dataset[clock].dims) - {"time"})
+    dataset = dataset.isel(time=slice(int(late.values.argmax()), None))
+    means = xr.full_like(dataset["status"], np.nan, float).rename(metric)
+    for region in slabs(dataset, means.dims, dataset.sizes["time"]):
+        values = dataset[metric].isel(region).compute().astype(float) ** power
+        values = values.where(values[clock] >= burn_in)
+        means[region] = values.mean("time").transpose(*means.dims).values
+    means.attrs = dict(dataset[metric].attrs)
+    return finished(means, dataset)
 
 
 def mean_interval(values: xr.DataArray, confidence: float = 0.95, dim: str = "seed") -> xr.Dataset:
@@ -33,11 +91,57 @@ def mean_interval(values: xr.DataArray, confidence: float = 0.95, dim: str = "se
 
     NaN values, such as those of pending and diverged runs, are left out and not counted.
     """
-    values = values.astype(float)
-    count = values.count(dim)
+    if not isinstance(values, xr.DataArray):
+        raise InputError("Give the values of one metric, such as final(dataset, metric).")
+    if dim not in values.dims:
+        raise unknown("dimension", dim, map(str, values.dims))
+    return pooled_interval([values], confidence, dim)
+
+
+def pooled_interval(
+    pieces: Iterable[xr.DataArray], confidence: float = 0.95, dim: str = "seed"
+) -> xr.Dataset:
+    """The `mean_interval` of pieces that follow each other along `dim`, one in memory at a time."""
+    count: Any = 0
+    mean: Any = 0.0
+    squares: Any = 0.0
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # Fewer than two values give NaN.
-        mean = values.mean(dim, keep_attrs=True)
-        error = values.std(dim, ddof=1, keep_attrs=False) / np.sqrt(count)
+        for piece in pieces:
+            values = piece.compute().astype(float)
+            more, center = values.count(dim), values.mean(dim).fillna(0)
+            share = more / np.maximum(count + more, 1)
+            squares += ((values - center) ** 2).sum(dim) + (center - mean) ** 2 * count * share
+            mean, count = mean + (center - mean) * share, count + more
+        error = np.sqrt(squares / (count * (count - 1)).where(count > 1))
+    return interval(mean.where(count > 0), error, count, confidence, piece.attrs)
+
+
+def interval(mean: Any, error: Any, count: Any, confidence: float, attrs: Any) -> xr.Dataset:
+    """Student's t interval around an estimate with that standard error."""
+    if not Field(kind=float, above=0.0).check("confidence", confidence) < 1:
+        raise InputError(f"confidence must be below 1, as in 0.95, not {confidence}.")
     half = error * special.stdtrit(np.maximum(count - 1, 1), (1 + confidence) / 2)
-    return xr.Dataset({"mean": mean, "low": mean - half, "high": mean + half, "count": count})
+    bands = xr.Dataset({"mean": mean, "low": mean - half, "high": mean + half, "count": count})
+    for name in bands:
+        bands[name].attrs = {} if name == "count" else dict(attrs)
+    return bands
+
+
+def paired_difference(
+    values: xr.DataArray, key: str, first: Any, second: Any, confidence: float = 0.95
+) -> xr.Dataset:
+    """The `mean_interval` of the values at `key=first` minus those at `key=second`, seed by seed.
+
+    Points of a sweep share their random draws, so this is sharper than comparing two intervals. A
+    seed counts only if it has both values.
+    """
+    if not isinstance(values, xr.DataArray):
+        raise InputError("Give the values of one metric, such as final(dataset, metric).")
+    swept = [str(dim) for dim in values.dims if dim not in ("seed", "time")]
+    coordinate = coordinate_of(values, key, swept)
+    a, b = (
+        values.isel({coordinate.dims[0]: locate(coordinate, each)}, drop=True).astype(float)
+        for each in (first, second)
+    )
+    return mean_interval((a - b).assign_attrs(values.attrs), confidence)

@@ -1,0 +1,50 @@
+"""Measures of how an order parameter fluctuates, which locate a phase transition."""
+
+from collections.abc import Callable
+
+import numpy as np
+import xarray as xr
+
+from flockjax.analysis.statistics import having, interval, time_moment
+from flockjax.ensemble.provenance import setting
+from flockjax.errors import InputError
+
+
+def susceptibility(
+    dataset: xr.Dataset, metric: str, burn_in: float, confidence: float = 0.95
+) -> xr.Dataset:
+    """N (<m^2> - <m>^2) for N agents, averaging the metric m over seeds and from `burn_in` on.
+
+    The result is laid out like that of `mean_interval`; its interval is a jackknife over seeds.
+    """
+    agents = setting(having(dataset, metric), "agents")
+    if agents is None:
+        raise InputError("The number of agents is not known: the dataset has lost its attributes.")
+    moments = [time_moment(dataset, metric, burn_in, power) for power in (1, 2)]
+    return _jackknife(lambda m1, m2: agents * (m2 - m1**2), moments, confidence, "susceptibility")
+
+
+def binder_cumulant(
+    dataset: xr.Dataset, metric: str, burn_in: float, confidence: float = 0.95
+) -> xr.Dataset:
+    """1 - <m^4> / (3 <m^2>^2), averaging the metric m over seeds and from `burn_in` on.
+
+    The result is laid out like that of `mean_interval`; its interval is a jackknife over seeds.
+    """
+    moments = [time_moment(dataset, metric, burn_in, power) for power in (2, 4)]
+    return _jackknife(lambda m2, m4: 1 - m4 / (3 * m2**2), moments, confidence, "Binder cumulant")
+
+
+def _jackknife(
+    statistic: Callable[..., xr.DataArray],
+    moments: list[xr.DataArray],
+    confidence: float,
+    name: str,
+) -> xr.Dataset:
+    """Records of one run are correlated and seeds are not, so whole seeds are left out in turn."""
+    count = moments[0].count("seed")
+    others = (count - 1).where(count > 1)
+    without = statistic(*((each.sum("seed") - each) / others for each in moments))
+    error = np.sqrt(((without - without.mean("seed")) ** 2).sum("seed") * others / count)
+    estimate = statistic(*(each.mean("seed") for each in moments)).transpose(*count.dims)
+    return interval(estimate, error, count, confidence, {"long_name": name})

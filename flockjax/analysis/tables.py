@@ -1,0 +1,59 @@
+"""Export a dataset for other programs."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from flockjax.analysis.files import destination, replacing
+from flockjax.analysis.slabs import slabs
+from flockjax.ensemble.selection import Source, as_dataset
+from flockjax.errors import InputError
+
+_VALUES_PER_ROW = 16  # What a row weighs while it is turned into text.
+
+
+def export(
+    source: Source | xr.DataArray, out: str | os.PathLike[str], *, overwrite: bool = False
+) -> Path:
+    """Write a store, a dataset or a result of this module as CSV (`.csv`) or netCDF (`.nc`).
+
+    The CSV has a row per run and record, and a column per swept key and metric. It leaves out
+    `position` and `velocity`, unless the dataset holds nothing else. netCDF keeps everything.
+    """
+    path = destination(out, (".csv", ".nc"))
+    if path.exists() and not overwrite:
+        raise InputError(f"'{path}' exists. Choose another name, or allow it with overwrite.")
+    if isinstance(source, xr.DataArray):
+        source = source.to_dataset(name=source.name or "value")
+    dataset = as_dataset(source)
+    if not dataset.data_vars:
+        raise InputError("This dataset has no variables to export.")
+    with replacing(path) as partial:
+        (_write_csv if partial.suffix == ".csv" else _write_netcdf)(dataset, partial)
+    return path
+
+
+def _write_csv(dataset: xr.Dataset, path: Path) -> None:
+    names = [name for name in dataset if "agent" not in dataset[name].dims] or list(dataset)
+    table = dataset[names]
+    widest_first = sorted(table.values(), key=lambda values: -values.ndim)
+    dims = list(dict.fromkeys(dim for values in widest_first for dim in values.dims))
+    columns = [*(name for name in table.coords if name not in dims), *names]
+    with path.open("w", encoding="utf-8", newline="") as file:
+        for number, region in enumerate(slabs(table, dims, _VALUES_PER_ROW)):
+            piece = table.isel(region) if dims else table.expand_dims("row")
+            rows = piece.to_dataframe(dims or None)[columns]
+            rows.to_csv(file, header=number == 0, index=bool(dims), lineterminator="\n")
+
+
+def _write_netcdf(dataset: xr.Dataset, path: Path) -> None:
+    """Without netCDF4 or h5netcdf, xarray writes netCDF 3, which has no 64-bit integers."""
+    dataset = dataset.drop_encoding()
+    for name, values in dataset.coords.items():
+        if values.dtype.kind in "iu" and values.size and np.abs(values.values).max() >= 2**31:
+            dataset = dataset.assign_coords({name: values.variable.astype(float)})
+        elif values.dtype.kind == "T":
+            dataset = dataset.assign_coords({name: values.variable.astype(object)})
+    dataset.to_netcdf(path)

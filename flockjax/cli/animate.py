@@ -1,0 +1,17 @@
+"""`flockjax animate`."""
+
+import argparse
+
+from flockjax.cli.options import beside
+from flockjax.plots.animation import animate
+from flockjax.store.place import Place
+from flockjax.store.reading import open_store
+
+_OPTIONS = ("at", "seed", "start", "stop", "frames", "trail")
+
+
+def main(arguments: argparse.Namespace) -> None:
+    dataset = open_store(arguments.store)
+    out = beside(Place.of(arguments.store), ".gif") if arguments.out is None else arguments.out
+    given = {name: value for name in _OPTIONS if (value := getattr(arguments, name)) is not None}
+    print(f"Animation: {Place.of(animate(dataset, out, **given))}")

@@ -1,0 +1,87 @@
+"""What a dataset's stored config says about its runs, read without loading any plugin."""
+
+import functools
+import re
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from flockjax.config.interpolation import resolve
+from flockjax.config.resolved import from_yaml
+from flockjax.config.settings import Settings, flatten
+from flockjax.config.study import SAMPLE, dimension
+from flockjax.ensemble.selection import place_of
+from flockjax.errors import InputError
+
+_SWEEP = re.compile(r"^sweep:\n(?: .*\n)*+", re.MULTILINE)
+
+
+def config_text(dataset: xr.Dataset) -> str:
+    """The config that made a dataset."""
+    if "config" not in dataset.attrs:
+        raise InputError("This dataset has lost its attribute `config`. Use the one from fj.run.")
+    return str(dataset.attrs["config"])
+
+
+@functools.lru_cache(maxsize=4)
+def _outline(text: str) -> tuple[Settings, list[Any]]:
+    """The common settings and the cases. The sweep, which may be huge, is not parsed."""
+    config = from_yaml(_SWEEP.sub("", text))
+    cases = config.pop("cases", [])
+    return flatten(config), cases
+
+
+def _matches(dataset: xr.Dataset, when: Settings) -> xr.DataArray:
+    found = xr.DataArray(True)
+    for key, value in when.items():
+        if dimension(key) not in dataset.coords:
+            raise InputError(f"This needs the coordinate {dimension(key)}, which was dropped.")
+        coordinate = dataset[dimension(key)]
+        same = np.arange(coordinate.size) == place_of(np.atleast_1d(coordinate.values), value)
+        found = found & xr.DataArray(same.reshape(coordinate.shape), dims=coordinate.dims)
+    return found
+
+
+def setting(dataset: xr.Dataset, key: str) -> xr.DataArray | None:
+    """The value of a key over the dimensions along which it varies; None if it is not known."""
+    if dimension(key) in dataset.coords:
+        return xr.DataArray(dataset[dimension(key)].variable.to_base_variable())
+    if "config" not in dataset.attrs:
+        return None
+    common, cases = _outline(config_text(dataset))
+    if key in common:
+        return xr.DataArray(common[key])
+    values = None
+    for case in (case for case in cases if key in case["set"]):
+        other = case["set"][key] if values is None else values
+        values = xr.where(_matches(dataset, case["when"]), case["set"][key], other)
+    return values
+
+
+def point_of(run: xr.Dataset) -> Settings:
+    """The swept keys of one run, with their values as the config has them."""
+    config = from_yaml(config_text(run))
+    sweep, point = config.get("sweep", {}), {}
+    groups = {group[0]: group for group in config.get("zip", [])}
+    for key in sweep.keys() - {key for group in groups.values() for key in group[1:]}:
+        if dimension(key) not in run.coords:
+            raise InputError(f"This needs the coordinate {dimension(key)}, which was dropped.")
+        own = np.atleast_1d(run[dimension(key)].values)
+        if own.dtype.kind in "iuf":
+            place = place_of(np.array(sweep[key], float), float(own[0]))
+        else:
+            place = next((i for i, x in enumerate(sweep[key]) if place_of(own, x) == 0), None)
+        if place is None:
+            raise InputError(f"The dataset's config has no run with {key}={own[0]}.")
+        point |= {each: sweep[each][place] for each in groups.get(key, [key])}
+    return {key: point[key] for key in sweep if key != SAMPLE}
+
+
+def settings_of(run: xr.Dataset) -> Settings:
+    """Every setting of one run, with formulas worked out."""
+    common, cases = _outline(config_text(run))
+    flat = common | flatten(point_of(run))
+    for case in cases:
+        flat |= case["set"] if _matches(run, case["when"]) else {}
+    return resolve(flat)

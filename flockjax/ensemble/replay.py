@@ -1,0 +1,97 @@
+"""`fj.replay`: make one run of a dataset again, this time keeping its motion."""
+
+import functools
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from flockjax.config.request import Request
+from flockjax.config.resolved import from_yaml
+from flockjax.core.experiment import Experiment
+from flockjax.ensemble import api
+from flockjax.ensemble.provenance import config_text, point_of
+from flockjax.ensemble.selection import Source, as_dataset, one_run
+from flockjax.errors import InputError, RunError
+from flockjax.store.place import Place
+from flockjax.store.reading import stored_array
+
+_TOLERANCE = 1e-4
+"""Relative. The same machine gives the same bits; this lets another pass on a calm run."""
+
+
+def replay(
+    source: Source,
+    at: Mapping[str, Any] | None = None,
+    *,
+    seed: int | None = None,
+    every: int | None = None,
+) -> xr.Dataset:
+    """Repeat one run from its stored config and seed, and check it against its stored metrics.
+
+    Args:
+        source: A dataset from `fj.run`, or a store.
+        at: Values of swept keys, such as `{"model.noise": 0.5}`.
+        seed: The run's seed. Where `at` and `seed` leave a choice, the first finished run is taken.
+        every: Steps between records; by default as stored.
+
+    Returns:
+        That run alone: its metrics, and `position` and `velocity` as `(time, agent, axis)`.
+
+    Raises:
+        RunError: The run came out differently, as after a change to its model.
+    """
+    stored = one_run(as_dataset(source), at, seed)
+    changes = {"record.trajectories": 1} | ({} if every is None else {"record.every": every})
+    experiment = _experiment(stored)
+    made = api.run(experiment.set(changes), seed=[int(stored["seed"])])
+    made = made.isel(seed=0, replica=0).drop_vars("replica")
+    _compare(stored, made, experiment.record.marks(experiment.steps))
+    point = {name: each.variable for name, each in stored.coords.items() if not each.ndim}
+    return made.assign_coords({name: point[name] for name in point if name not in made.coords})
+
+
+def _experiment(run: xr.Dataset) -> Experiment:
+    url = run.encoding.get("source")
+    arrays = functools.partial(stored_array, Place.of(url)) if url else None
+    try:
+        return Request(from_yaml(config_text(run)), arrays=arrays).experiment(point_of(run))
+    except InputError as error:
+        keep = "record.trajectories" if url else "record.trajectories, or to a store with out=,"
+        raise InputError(
+            f"The run cannot be replayed. {error} A run made with {keep} does not need this."
+        ) from error
+
+
+def _compare(stored: xr.Dataset, made: xr.Dataset, marks: np.ndarray) -> None:
+    """The runs of a sweep share a time axis, on which this one has filled only its `marks`."""
+    if "time" in stored.coords:
+        steps = functools.reduce(np.intersect1d, (marks, stored["step"], made["step"]))
+        made = made.isel(time=np.isin(made["step"], steps))
+        if "time" in stored.dims:
+            stored = stored.isel(time=np.isin(stored["step"], steps))
+    for name in (name for name in made if name in stored and "agent" not in made[name].dims):
+        old, new = (np.atleast_1d(each[name].values).astype(float) for each in (stored, made))
+        size = np.abs(old).max(where=np.isfinite(old), initial=0.0)
+        close = np.isclose(new, old, _TOLERANCE, _TOLERANCE**2 * size, equal_nan=True)
+        if not close.all():
+            first = int(close.argmin())
+            when = f" at step {int(made['step'][first])}" if "time" in made[name].dims else ""
+            raise RunError(
+                f"The replay is not the stored run: {name}{when} is {new[first]:.6g}, and was "
+                f"{old[first]:.6g}. {_changes(stored, made)} Make the run again with "
+                "record.trajectories=1 to see its motion."
+            )
+
+
+def _changes(stored: xr.Dataset, made: xr.Dataset) -> str:
+    old, new = (
+        json.loads(each.attrs.get("versions", "{}")) | {"the device": each.attrs.get("device")}
+        for each in (stored, made)
+    )
+    changed = [f"{n} was {old[n]} and is {new[n]}" for n in old if new.get(n, old[n]) != old[n]]
+    if changed:
+        return f"Since then: {'; '.join(changed)}."
+    return "The code of a plugin has changed, or this processor rounds differently."

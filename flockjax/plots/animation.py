@@ -1,0 +1,104 @@
+"""`fj.animate`: one run as a GIF or an MP4."""
+
+import importlib.util
+import itertools
+import os
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from flockjax.analysis.files import destination, replacing
+from flockjax.core.fields import Field
+from flockjax.ensemble.selection import Source, as_dataset
+from flockjax.errors import InputError, RunError
+from flockjax.plots.motion import motion_of
+from flockjax.plots.scene import Scene
+from flockjax.plots.style import HEADINGS
+
+_PER_SECOND = 20
+_MOST_FRAMES = 3000
+
+
+def animate(
+    source: Source,
+    out: str | os.PathLike[str],
+    *,
+    at: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+    start: float = 0.0,
+    stop: float | None = None,
+    frames: int = 101,
+    trail: int = 6,
+) -> Path:
+    """Draw one run. If its trajectory was not kept, it is replayed and checked, as by `fj.replay`.
+
+    Args:
+        source: A dataset from `fj.run`, or a store.
+        out: A `.gif` file, or with the `video` extra an `.mp4`.
+        at: Values of swept keys, such as `{"model.noise": 0.5}`.
+        seed: The run's seed. Where `at` and `seed` leave a choice, the first finished run is taken.
+        start: The time of the first frame.
+        stop: The time of the last frame; by default the end of the run.
+        frames: The most frames to draw. They play at 20 a second.
+        trail: For how many frames an agent's path stays visible.
+
+    Returns:
+        The path of the file.
+    """
+    path = destination(out, (".gif", ".mp4"))
+    is_video = path.suffix.lower() == ".mp4"
+    if is_video and importlib.util.find_spec("imageio_ffmpeg") is None:
+        raise InputError("MP4 needs the video extra: pip install 'flockjax[video]'. GIF does not.")
+    time = Field(kind=float, min=0)
+    span = time.check("start", start), None if stop is None else time.check("stop", stop)
+    frames = Field(kind=int, min=1, max=_MOST_FRAMES).check("frames", frames)
+    trail = Field(kind=int, min=0).check("trail", trail)
+    dataset = as_dataset(source)
+    if "iteration" in dataset.dims:
+        raise InputError("A tuning store holds no runs. Run the tuned values, and animate that.")
+    pictures = Scene(motion_of(dataset, at, seed, span, frames), trail).pictures()
+    with replacing(path) as partial:
+        (_write_mp4 if is_video else _write_gif)(pictures, partial)
+    return path
+
+
+def _write_gif(pictures: Iterator[np.ndarray], path: Path) -> None:
+    """One small palette for all frames keeps the colors from flickering and the file small."""
+    hues = HEADINGS(np.arange(24) / 24)[:, :3]
+    grays = np.repeat(np.linspace(0, 1, 6)[:, None], 3, axis=1)
+    colors = np.concatenate([grays, hues, 0.6 + 0.4 * hues[::2], 0.82 + 0.18 * hues[::4]])
+    palette = Image.new("P", (1, 1))
+    palette.putpalette((255 * colors).round().astype(np.uint8).tobytes())
+    images = (
+        Image.fromarray(each).quantize(palette=palette, dither=Image.Dither.NONE)
+        for each in pictures
+    )
+    next(images).save(
+        path,
+        save_all=True,
+        append_images=images,
+        duration=1000 // _PER_SECOND,
+        loop=0,
+        optimize=False,
+        comment="flockjax",
+    )
+
+
+def _write_mp4(pictures: Iterator[np.ndarray], path: Path) -> None:
+    import imageio_ffmpeg
+
+    first = next(pictures)
+    writer = imageio_ffmpeg.write_frames(
+        str(path.absolute()), first.shape[1::-1], fps=_PER_SECOND, quality=7
+    )
+    try:
+        writer.send(None)
+        for picture in itertools.chain([first], pictures):
+            writer.send(picture)
+    except RuntimeError as error:
+        raise RunError(f"ffmpeg failed: {error}") from error
+    finally:
+        writer.close()

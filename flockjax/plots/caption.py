@@ -1,0 +1,54 @@
+"""The lines under a figure, which say what it shows and account for every run."""
+
+import xarray as xr
+
+from flockjax.analysis.statistics import swept_dims
+from flockjax.config.study import SAMPLE
+from flockjax.ensemble.selection import key_of
+from flockjax.plots.arrangement import Panel
+from flockjax.plots.reduction import tally
+from flockjax.plots.style import literal
+
+
+def caption(
+    dataset: xr.Dataset,
+    panels: list[tuple[Panel, xr.Dataset]],
+    burn_in: float | None,
+    omissions: list[str],
+) -> str:
+    """The caption for these panels, each with its means and counts."""
+    seeds, kinds = dataset.sizes["seed"], {panel.view.kind for panel, _ in panels}
+    colored = kinds & {"heat", "scatter"}
+    parts = [f"Seed {int(dataset['seed'][0])} alone." if seeds == 1 else f"{seeds:,} seeds."]
+    if seeds > 1 and kinds != {"histogram"}:
+        parts = [f"Means over {seeds:,} seeds" + ("." if colored else ", with 95% intervals.")]
+    if any(p.view.kind != "time" and "time" in p.data[p.metric].dims for p, _ in panels):
+        averaged = f"Each run is averaged from time {burn_in or 0:g} on."
+        parts.append("Values at the last step." if burn_in is None else averaged)
+
+    for dim in swept_dims(dataset):
+        keys = [key_of(each) for each in dataset.coords.values() if each.dims == (dim,)]
+        if len(keys) > 1 and dim != SAMPLE and dataset.sizes[dim] > 1:
+            parts.append(f"These vary together: {', '.join(sorted(keys))}.")
+
+    counts = tally(dataset)
+    if lost := [f"{n:,} {name}" for name, n in counts.items() if n and name != "done"]:
+        parts.append(f"Left out of {sum(counts.values()):,} runs: {' and '.join(lost)}.")
+    missing: dict[str, int] = {}
+    first_keys: dict[str, str | None] = {}
+    short = empty = False
+    for (data, metric, view), bands in panels:
+        count = bands["count"].max("time") if view.kind == "time" else bands["count"]
+        if first_keys.setdefault(metric, view.x) == view.x:  # Other keys show the same runs again.
+            missing[metric] = missing.get(metric, 0) + tally(data)["done"] - int(count.sum())
+        if view.kind not in ("time", "histogram"):
+            short |= bool(((count > 0) & (count < seeds)).any())
+            empty |= bool((count == 0).any())
+    parts += [f"{name} has no value in {n:,} finished runs." for name, n in missing.items() if n]
+    if short:
+        parts.append(f"{'Crosses' if colored else 'Hollow markers'} stand for fewer seeds.")
+    if empty and colored:
+        parts.append("Gray has no value.")
+    if omissions:
+        parts.append(f"Not shown: {'; '.join(omissions)}.")
+    return literal(" ".join(parts))

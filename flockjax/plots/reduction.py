@@ -1,0 +1,53 @@
+"""The numbers in a panel, gathered a slab of seeds at a time."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from flockjax.analysis.slabs import slabs
+from flockjax.analysis.statistics import final, finished, pooled_interval, steady_state, swept_dims
+from flockjax.store.layout import DIVERGED, DONE, PENDING
+
+_MOST_RECORDS = 1000
+
+
+def _by_seeds(dataset: xr.Dataset, records: int = 1) -> Iterator[xr.Dataset]:
+    points = math.prod(dataset.sizes[dim] for dim in swept_dims(dataset))
+    # Reading one record unpacks its neighbors too, so slabs of single records are kept smaller.
+    for region in slabs(dataset, ["seed"], points * max(records, 8)):
+        yield dataset.isel(region)
+
+
+def per_run(dataset: xr.Dataset, metric: str, burn_in: float | None) -> Iterator[xr.DataArray]:
+    """One value for each run, in slabs. Infinite values count as missing."""
+    averaged = burn_in is not None and "time" in dataset[metric].dims
+    for piece in _by_seeds(dataset):
+        values = steady_state(piece, metric, burn_in or 0) if averaged else final(piece, metric)
+        yield values.where(np.isfinite(values))
+
+
+def over_keys(dataset: xr.Dataset, metric: str, burn_in: float | None) -> xr.Dataset:
+    """The mean and its interval at each point of the sweep."""
+    return pooled_interval(per_run(dataset, metric, burn_in))
+
+
+def over_time(dataset: xr.Dataset, metric: str) -> xr.Dataset:
+    """The mean and its interval at each record, or at evenly spread ones if there are many."""
+    if dataset.sizes["time"] > _MOST_RECORDS:
+        kept = np.linspace(0, dataset.sizes["time"] - 1, _MOST_RECORDS).round().astype(int)
+        dataset = dataset.isel(time=kept)
+    pieces = (finished(each[metric], each) for each in _by_seeds(dataset, dataset.sizes["time"]))
+    return pooled_interval(values.where(np.isfinite(values)) for values in pieces)
+
+
+def tally(dataset: xr.Dataset) -> dict[str, int]:
+    """How many runs are done, pending and diverged."""
+    codes = {"done": DONE, "pending": PENDING, "diverged": DIVERGED}
+    counts = dict.fromkeys(codes, 0)
+    for region in slabs(dataset, dataset["status"].dims):
+        status = dataset["status"].isel(region).values
+        for name, code in codes.items():
+            counts[name] += int(np.count_nonzero(status == code))
+    return counts

@@ -1,0 +1,106 @@
+"""Draw the frames of a run: arrows colored by heading, with fading trails."""
+
+import itertools
+import math
+import textwrap
+from collections.abc import Iterator
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+
+from flockjax.plots.motion import Motion
+from flockjax.plots.style import HEADINGS
+
+_INCHES, _DPI = (5.6, 4.8), 100
+_MOST_TRAILS = 500
+_DART = np.array([0.6, -0.4 + 0.3j, -0.2, -0.4 - 0.3j])
+_AZIMUTH, _ELEVATION = math.radians(30), math.radians(22)
+_RIGHT = np.array([math.cos(_AZIMUTH), math.sin(_AZIMUTH), 0])
+_AWAY = np.cross([0, 0, 1], _RIGHT) * math.cos(_ELEVATION) - [0, 0, math.sin(_ELEVATION)]
+_CAMERA = np.stack([_RIGHT, np.cross(_RIGHT, _AWAY)], axis=1)
+_CORNERS = np.array(list(itertools.product((0, 1), repeat=3)))
+_EDGES = np.array([(a, b) for a, b in itertools.combinations(_CORNERS, 2) if sum(a != b) == 1])
+
+
+class Scene:
+    """A figure that shows one frame at a time. Three dimensions are projected onto the page."""
+
+    def __init__(self, motion: Motion, trail: int) -> None:
+        self.motion, self.trail, self.boxes = motion, trail, motion.boxes()
+        self.solid = motion.position.shape[-1] == 3
+        self.figure = Figure(figsize=_INCHES, dpi=_DPI, facecolor="white")
+        self.canvas = FigureCanvasAgg(self.figure)
+        frame = (0.02, 0.03, 0.82, 0.85) if self.solid else (0.15, 0.11, 0.68, 0.77)
+        self.axes = axes = self.figure.add_axes(frame, aspect="equal")
+        self.trails = LineCollection([], linewidths=0.8, zorder=2)
+        self.arrows = PolyCollection([], linewidths=0, zorder=3)
+        self.outline = LineCollection([], colors="0.7", linewidths=0.7, zorder=1)
+        for collection in (self.trails, self.arrows, self.outline):
+            axes.add_collection(collection, autolim=False)
+        (self.rings,) = axes.plot([], [], "o", mfc="none", mec="black", ms=14, zorder=4)
+        if motion.leaders:
+            self.figure.legend([self.rings], ["leader"], loc="lower right", frameon=False)
+        axes.set(xlabel="x (length)", ylabel="y (length)")
+        self.names = [axes.text(0, 0, "", ha="center", va="center", color="0.3") for _ in "xyz"]
+        if self.solid:
+            axes.set_axis_off()
+        title = textwrap.fill(motion.title, 72, max_lines=2)
+        self.figure.text(0.49, 0.99, title, ha="center", va="top", fontsize=9)
+        self.clock = self.figure.text(0.49, 0.895, "", ha="center", fontsize=9, color="0.3")
+        colors = ScalarMappable(Normalize(0, math.tau), HEADINGS)
+        bar = self.figure.colorbar(colors, self.figure.add_axes((0.86, 0.25, 0.022, 0.5)))
+        bar.set_ticks([0, math.pi, math.tau], labels=["0", "π", "2π"])
+        bar.set_label(f"heading{' in the xy plane' * self.solid} (rad)")
+
+    def _project(self, points: np.ndarray) -> np.ndarray:
+        return points @ _CAMERA if self.solid else points
+
+    def _look(self, frame: int) -> float:
+        """Aim the camera. Returns the width that it sees."""
+        low, high = (corners[frame] for corners in self.boxes)
+        if self.solid:
+            self.outline.set_segments(list(self._project(low + _EDGES * (high - low))))
+            spots = np.array([[0.5, -0.14, -0.04], [1.16, 0.5, -0.04], [-0.07, -0.03, 0.5]])
+            for axis, text in enumerate(self.names):
+                text.set_position(tuple(self._project(low + spots[axis] * (high - low))))
+                text.set(text=f"{'xyz'[axis]}\n{high[axis] - low[axis]:.3g}", fontsize=8)
+            seen = self._project(low + (1.1 * _CORNERS - 0.05) * (high - low))
+            low, high = seen.min(axis=0), seen.max(axis=0)
+        self.axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+        return float((high - low).max())
+
+    def show(self, frame: int) -> None:
+        """Put one frame in the figure."""
+        motion, width = self.motion, self._look(frame)
+        position, velocity = motion.position[frame], motion.velocity[frame]
+        speed = np.linalg.norm(velocity, axis=1, keepdims=True)
+        ahead = self._project(velocity / np.where(speed > 0, speed, 1)) @ [1, 1j]
+        ahead = np.exp(1j * np.angle(ahead)) * np.maximum(np.abs(ahead), 0.5)  # Still seen end on.
+        length = width * min(0.04, 0.5 / math.sqrt(len(position))) * (0.8 if self.solid else 1)
+        darts = (self._project(position) @ [1, 1j])[:, None] + length * ahead[:, None] * _DART
+        order = np.argsort(-position @ _AWAY) if self.solid else np.arange(len(position))
+        self.arrows.set_verts(np.stack([darts.real, darts.imag], axis=-1)[order])  # type: ignore[arg-type]
+        self.arrows.set_facecolor(_colors(velocity)[order])  # type: ignore[arg-type]
+        self.rings.set_data(self._project(position[: motion.leaders]).T)
+
+        segments, ages = motion.trails(frame, self.trail, _MOST_TRAILS)
+        colors = _colors(segments[:, 1] - segments[:, 0])
+        colors[:, 3] = 0.45 * (1 - ages / max(self.trail, 1))
+        self.trails.set_segments(list(self._project(segments)))
+        self.trails.set_color(colors)  # type: ignore[arg-type]
+        self.clock.set_text(f"time {motion.time[frame]:.6g}")
+
+    def pictures(self) -> Iterator[np.ndarray]:
+        """Every frame as `(height, width, 3)` bytes."""
+        for frame in range(len(self.motion.time)):
+            self.show(frame)
+            self.canvas.draw()
+            yield np.asarray(self.canvas.buffer_rgba())[..., :3].copy()
+
+
+def _colors(vectors: np.ndarray) -> np.ndarray:
+    return np.asarray(HEADINGS(np.arctan2(vectors[:, 1], vectors[:, 0]) / math.tau % 1))

@@ -1,0 +1,69 @@
+"""Colors and labels. The colors stay apart under the common kinds of color blindness."""
+
+import io
+from typing import Any
+
+import xarray as xr
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.figure import Figure
+
+from flockjax.ensemble.selection import key_of, shown
+
+COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+"""Okabe and Ito's palette, with gray for its yellow, which is faint on white."""
+
+MARKERS = "os^DvPX*"
+HEADINGS = LinearSegmentedColormap.from_list(
+    "heading", ["#D55E00", "#E6C229", "#56B4E9", "#1F3A93", "#5A1846", "#D55E00"]
+)
+"""A cycle that runs through light and dark as well as through yellow and blue."""
+
+_UNITS = {
+    "time": "",
+    "dt": "time",
+    "space.size": "length",
+    "neighbors.radius": "length",
+    "neighbors.hold": "steps",
+    "delay.min": "steps",
+    "delay.max": "steps",
+    "start.speed": "length/time",
+    "model.speed": "length/time",
+    "model.turn_rate": "rad/time",
+    "leaders.turn_rate": "rad/time",
+}
+
+
+class Sheet(Figure):
+    """A figure that a notebook shows even if pyplot has never been imported."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(buffer := io.BytesIO(), format="png")
+        return buffer.getvalue()
+
+
+def literal(text: Any) -> str:
+    """Text that Matplotlib shows as it is, and never as a formula."""
+    return str(text).replace("$", r"\$")
+
+
+def _with_units(name: str, units: str) -> str:
+    return literal(name if units in ("", "1") else f"{name} ({units})")
+
+
+def metric_label(values: xr.DataArray) -> str:
+    """The name and the units of a metric."""
+    name = values.attrs.get("long_name", str(values.name))
+    return _with_units(name, values.attrs.get("units", ""))
+
+
+def key_label(coordinate: xr.DataArray) -> str:
+    """The name and the units of a swept key."""
+    key = key_of(coordinate)
+    return _with_units(key, _UNITS.get(key, coordinate.attrs.get("units", "")))
+
+
+def value_label(coordinate: xr.DataArray) -> str:
+    """A key with its one value, as in `model.noise = 0.5 rad`."""
+    key, value = key_of(coordinate), shown(coordinate.values.ravel()[0])
+    units = _UNITS.get(key, coordinate.attrs.get("units", ""))
+    return literal(f"{key} = {value}" + f" {units}" * (units.startswith("rad") and value != "null"))
