@@ -60,17 +60,22 @@ def _merge(labels: Array, flock: fj.Flock) -> Array:
     Rounds repeat until no link joins two sets, so the result is exact however long a chain is.
     """
 
-    def extremes(me: fj.Agent, near: fj.Neighbors, labels: Array) -> tuple[Array, Array]:
-        theirs = near.take(labels)
-        return near.min(theirs, empty=me.memory), near.max(theirs, empty=me.memory)
+    def survey(labels: Array) -> tuple[Array, Array, Array]:
+        def extremes(me: fj.Agent, near: fj.Neighbors) -> tuple[Array, Array]:
+            # The highest label is needed too when perception is one-sided.
+            theirs = near.take(labels)
+            return near.min(theirs, empty=me.memory), near.max(theirs, empty=me.memory)
 
-    def one_round(state: tuple[Array, Array]) -> tuple[Array, Array]:
-        labels, _ = state
-        labeled = flock.replace(memory=labels)
-        # The highest label is needed too when perception is one-sided.
-        low, high = labeled.with_neighbors(lambda me, near: extremes(me, near, labels))
+        return labels, *flock.replace(memory=labels).with_neighbors(extremes)
+
+    def unfinished(state: tuple[Array, Array, Array]) -> Array:
+        labels, low, high = state
+        return ((low != labels) | (high != labels)).any()
+
+    def join(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        labels, low, high = state
         parents = labels.at[labels].min(low).at[high].min(labels)
-        parents = lax.while_loop(lambda p: (p[p] != p).any(), lambda p: p[p], parents)
-        return parents, (parents != labels).any()
+        return survey(lax.while_loop(lambda p: (p[p] != p).any(), lambda p: p[p], parents))
 
-    return lax.while_loop(lambda state: state[1], one_round, (labels, jnp.array(True)))[0]
+    # Scatters are slow, so a step of linked_time that brings no new link makes none.
+    return lax.while_loop(unfinished, join, survey(labels))[0]

@@ -45,14 +45,14 @@ class Vision(fj.Model):
     """
 
     speed: float = fj.param(1.0, above=0.0, help="The constant speed.")
-    bearing_noise: float = fj.param(
-        0.0, min=0.0, angle=True, help="The standard deviation of each bearing."
+    bearing_noise: float | None = fj.param(
+        None, min=0.0, angle=True, help="The standard deviation of each bearing, if it is noisy."
     )
-    flow_noise: float = fj.param(
-        0.0, min=0.0, angle=True, help="The standard deviation of each optical flow."
+    flow_noise: float | None = fj.param(
+        None, min=0.0, angle=True, help="The same for each optical flow."
     )
-    closing_noise: float = fj.param(
-        0.0, min=0.0, help="The standard deviation of each inverse time to collision."
+    closing_noise: float | None = fj.param(
+        None, min=0.0, help="The same for each inverse time to collision."
     )
 
     suggests: ClassVar[Mapping[str, Any]] = {
@@ -80,21 +80,25 @@ class Vision(fj.Model):
         distance = jnp.where(near.distance2 > 0, near.distance, 1)
         motion = (near.velocity - me.velocity[:, None]) / distance
         closing = fj.dot(toward, motion)
-        noisy_closing = closing + self.closing_noise * near.random.normal()
+
+        def error(deviation: float | None, shape: tuple[int, ...] = ()) -> Array:
+            if deviation is None:  # A draw per pair costs more than the rest of the law.
+                return jnp.zeros_like(toward if shape else closing)
+            return deviation * near.random.normal(shape)
+
         if len(toward) == 2:
             bearing = fj.wrap_angle(fj.heading_of(toward) - me.heading + jnp.pi / 2)
             return Image(
-                bearing + self.bearing_noise * near.random.normal(),
-                fj.cross(toward, motion) - me.memory + self.flow_noise * near.random.normal(),
-                noisy_closing,
+                bearing + error(self.bearing_noise),
+                fj.cross(toward, motion) - me.memory + error(self.flow_noise),
+                closing + error(self.closing_noise),
             )
 
         def across(vector: Array) -> Array:
             return vector - fj.dot(vector, toward) * toward
 
-        flow = across(motion) - fj.cross(me.memory, toward)
         return Image(
-            fj.unit(toward + self.bearing_noise * across(near.random.normal((3,)))),
-            flow + self.flow_noise * across(near.random.normal((3,))),
-            noisy_closing,
+            fj.unit(toward + across(error(self.bearing_noise, (3,)))),
+            across(motion + error(self.flow_noise, (3,))) - fj.cross(me.memory, toward),
+            closing + error(self.closing_noise),
         )

@@ -1,1 +1,1 @@
-"""The five papers, each as experiments, figures and a table of claims."""
+"""The papers that `flockjax reproduce` reruns, one to a module, and the statistics they share."""

@@ -1,0 +1,195 @@
+"""`flockjax reproduce`: run a paper's experiments, and let the paper judge the datasets."""
+
+import argparse
+import dataclasses
+import hashlib
+import io
+import itertools
+import shlex
+import time
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+import xarray as xr
+
+from flockjax.cli import overrides as grammar
+from flockjax.cli import summary
+from flockjax.cli.composition import Command
+from flockjax.cli.options import OUTPUTS, flag, make_executor, named_place
+from flockjax.config.interpolation import sources
+from flockjax.config.request import Request
+from flockjax.config.settings import plain
+from flockjax.config.study import dimension
+from flockjax.core import registry
+from flockjax.core.entry_points import advertised, package_of
+from flockjax.core.experiment import CHOICES
+from flockjax.ensemble.job import Job
+from flockjax.ensemble.progress import progress_bar
+from flockjax.errors import InputError, RunError, unknown
+from flockjax.store.place import Place
+
+_THE_PAPERS_OWN = ("experiment", "record.metrics", "record.trajectories", "zip", "samples", "tune")
+
+
+class Paper(Protocol):
+    """What an entry point in `flockjax.papers` supplies.
+
+    The datasets come by experiment name. Each has every dimension that its file sweeps: an
+    override leaves one value on it, which is NaN if the key no longer exists.
+    """
+
+    title: str
+    experiments: Sequence[str]
+
+    def report(self, datasets: Mapping[str, xr.Dataset], command: str) -> Mapping[str, str]:
+        """Texts by file name. `claims.txt` is printed instead of written."""
+
+    def figures(self, datasets: Mapping[str, xr.Dataset]) -> Mapping[str, Any]:
+        """Matplotlib figures by name."""
+
+
+def main(arguments: argparse.Namespace) -> None:
+    names = sorted(advertised("paper"))
+    if arguments.name is None:
+        for name in names:
+            print(f"{name:<{max(map(len, names))}}  {_load(name).title}")
+        return
+    if "=" in arguments.name:
+        raise InputError(f"Name a paper before the overrides. Choose from: {', '.join(names)}.")
+    if arguments.name not in names:
+        raise unknown("paper", arguments.name, names)
+    _reproduce(arguments.name, arguments.overrides)
+
+
+def _load(name: str) -> Paper:
+    entry, *others = advertised("paper")[name]
+    if others:
+        packages = " and ".join(sorted(map(package_of, [entry, *others])))
+        raise InputError(f"The paper '{name}' is supplied by both {packages}. Uninstall one.")
+    try:
+        paper: Paper = entry.load()
+    except Exception as error:
+        raise InputError(f"The paper '{name}' failed to load: {error!r}") from error
+    return paper
+
+
+def _reproduce(name: str, overrides: list[str]) -> None:
+    began, paper = time.perf_counter(), _load(name)
+    requests = _requests(paper, overrides)
+    first = requests[paper.experiments[0]]
+    options = first.options()
+    executor, figure = make_executor(options), flag(options, "figure")
+    folder, jobs = _jobs(name, requests, named_place(first), flag(options, "overwrite"))
+    if flag(options, "dry_run"):
+        print("\n\n".join(summary.of_needs(job.needs(), job.place) for job in jobs.values()))  # type: ignore[arg-type]
+        return
+
+    datasets = {}
+    for experiment, job in jobs.items():
+        dataset = job.run(executor, progress_bar).dataset.load()
+        print(f"Store:  {job.place} ({summary.of_status(dataset)})", flush=True)
+        datasets[experiment] = _with_every_axis(dataset, requests[experiment], job)
+    texts = dict(paper.report(datasets, shlex.join(["flockjax", "reproduce", name, *overrides])))
+    print(f"\n{texts.pop('claims.txt')}")
+    for file, text in texts.items():
+        print(f"Table:  {_save(folder, file, text.encode())}")
+    for file, drawn in (paper.figures(datasets) if figure else {}).items():
+        drawn.savefig(image := io.BytesIO(), dpi=110, metadata={"Software": "flockjax"})
+        print(f"Figure: {_save(folder, f'{file}.png', image.getvalue())}")
+    print(f"Took {time.perf_counter() - began:.0f} s.")
+
+
+def _requests(paper: Paper, overrides: list[str]) -> dict[str, Request]:
+    """Each experiment with the overrides. Several values go only where the key is swept."""
+    for key, _ in map(grammar.split, overrides):
+        if {key, key.partition(".")[0]} & {*_THE_PAPERS_OWN} or key.startswith("hydra"):
+            raise InputError(f"{key} cannot be set for a paper. {_use_run(paper)}")
+    requests = {
+        each: Command.of([f"experiment={each}", *overrides]).request() for each in paper.experiments
+    }
+    axes = {"seed", *(key for request in requests.values() for key in request.config["sweep"])}
+    for key in grammar.parse(overrides)[1].keys() - axes:
+        raise InputError(f"{key} takes one value: the paper does not sweep it. {_use_run(paper)}")
+    return {
+        name: dataclasses.replace(
+            request,
+            swept={
+                k: v for k, v in request.swept.items() if k in ("seed", *request.config["sweep"])
+            },
+        )
+        for name, request in requests.items()
+    }
+
+
+def _use_run(paper: Paper) -> str:
+    return f"For a study of your own, use `flockjax run experiment={paper.experiments[0]}`."
+
+
+def _without_moot_axes(request: Request) -> Request:
+    """Drop the sweep of a key that went with a replaced option, as `groups` with `subgroups`."""
+    written = request.config["sweep"]
+    flat = request.settings({key: written[key][0] for key in CHOICES if key in written})
+    followed = {source for key in flat for source in sources(flat, key)}
+
+    def matters(key: str) -> bool:
+        group, _, field = key.partition(".")
+        if group in CHOICES and field and group in request.typed:
+            return field in registry.lookup(group, flat[f"{group}.name"]).fields
+        return group != "vars" or key in followed
+
+    kept = {key: values for key, values in written.items() if matters(key)}
+    return dataclasses.replace(request, config={**request.config, "sweep": kept})
+
+
+def _jobs(
+    name: str, requests: Mapping[str, Request], folder: Place | None, overwrite: bool
+) -> tuple[Place, dict[str, Job]]:
+    """The folder and a job per experiment, all checked before the first one writes."""
+    jobs = {}
+    for experiment, request in requests.items():
+        try:
+            jobs[experiment] = Job.of(_without_moot_axes(request).study(), None, overwrite)
+        except InputError as error:
+            raise InputError(f"In the experiment {experiment}: {error}") from None
+    if folder is None:
+        configs = "".join(job.plan.layout.frame.attrs["config"] for job in jobs.values())
+        folder = Place.of(OUTPUTS / f"{name}-{hashlib.sha256(configs.encode()).hexdigest()[:6]}")
+    if folder.root() is not None or (folder.folder and folder.folder.is_file()):
+        raise InputError(f"out names a folder for several stores, and '{folder}' is not one.")
+    for experiment, job in jobs.items():
+        place = Place.of(f"{folder.url}/{experiment}.zarr")
+        jobs[experiment] = dataclasses.replace(job, place=place)
+        jobs[experiment].check()
+    return folder, jobs
+
+
+def _with_every_axis(dataset: xr.Dataset, request: Request, job: Job) -> xr.Dataset:
+    """Put back, with length 1, each dimension that an override took away."""
+    for key in request.config["sweep"]:
+        if dimension(key) not in dataset.dims:
+            value = request.typed.get(key, np.nan)
+            if key in request.typed and not key.startswith("vars."):
+                value = plain(job.plan.study.cases[0].experiment.get(key))
+            label = np.nan if value is None else str(value) if isinstance(value, list) else value
+            dataset = dataset.drop_vars(dimension(key), errors="ignore")
+            dataset = dataset.expand_dims({dimension(key): [label]})
+            dataset[dimension(key)].attrs["long_name"] = key
+    return dataset
+
+
+def _save(folder: Place, name: str, content: bytes) -> Place:
+    """Write a file. One of that name that flockjax did not write stays, and ours gets a number."""
+    numbered = (f"{Path(name).stem}-{number}{Path(name).suffix}" for number in itertools.count(2))
+    try:
+        present = folder.contents()
+        free = next(
+            each
+            for each in itertools.chain([name], numbered)
+            if each not in present or b"flockjax" in (folder.read(each) or b"")[:4096]
+        )
+        folder.write(free, content)
+    except OSError as error:
+        raise RunError(f"The stores are complete, but {name} failed: {error}") from error
+    return Place.of(f"{folder.url}/{free}")
