@@ -45,6 +45,7 @@ from .core.start import Start as Start
 from .core.start import Uniform as Uniform
 from .core.start import UniformComponents as UniformComponents
 from .ensemble.api import run as run
+from .ensemble.executors import Dask as Dask
 from .ensemble.executors import Local as Local
 from .ensemble.replay import replay as replay
 from .errors import InputError as InputError

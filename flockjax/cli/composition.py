@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from hydra import version
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
 from hydra._internal.sources_registry import SourcesRegistry
 from hydra._internal.utils import create_config_search_path
@@ -60,6 +61,7 @@ class Loader(ConfigLoaderImpl):
     """Hydra's loader, which sees only the overrides that choose files or configure Hydra."""
 
     def __init__(self, folders: Sequence[Path]) -> None:
+        version.setbase("1.3")
         setup_globals()
         Plugins.instance()
         SourcesRegistry.instance().register(FlockjaxSource)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import decimal
+import itertools
 import math
 import re
 from collections.abc import Iterable, Sequence
@@ -12,6 +13,8 @@ import numpy as np
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Glob, IntervalSweep, Override, Quote, QuotedString
 from hydra.errors import HydraException
+from omegaconf import grammar_parser
+from omegaconf.errors import GrammarParseError
 
 from flockjax.config.settings import Settings, flatten
 from flockjax.config.sobol import Interval
@@ -42,6 +45,13 @@ def split(override: str) -> tuple[str, str]:
         hint = " To rerun a store, use --from." if Path(override[:255]).is_dir() else ""
         raise InputError(f"Expected key=value, not '{override}'.{hint}")
     key = key.strip().lstrip("+")
+    if "${" in text:
+        try:
+            grammar_parser.parse(text)
+        except GrammarParseError as error:
+            raise InputError(
+                f"Cannot read {key}={text}: {error}. Write \\${{ for the text."
+            ) from None
     return key.removesuffix(".name") if key.removesuffix(".name") in CHOICES else key, text
 
 
@@ -70,6 +80,8 @@ def read_value(key: str, text: str) -> Any:
     if key in _VERBATIM:
         return _verbatim(key, text)
     text = re.sub(r"\s*°", "deg", text.strip()).replace("\u2212", "-")
+    if _is_one_formula(text):  # Hydra's grammar cannot nest them.
+        return text
     if series := _SERIES.fullmatch(text):
         return Several(_series(key, series[1], series[2]))
     try:
@@ -80,6 +92,11 @@ def read_value(key: str, text: str) -> Any:
         return override.value()
     values = _swept_values(key, override)
     return values if key in _LISTS else Several(values)
+
+
+def _is_one_formula(text: str) -> bool:
+    depths = list(itertools.accumulate((each == "{") - (each == "}") for each in text[1:]))
+    return text.startswith("${") and 0 not in depths[:-1]
 
 
 def _verbatim(key: str, text: str) -> Any:

@@ -16,10 +16,13 @@ from flockjax.analysis.statistics import metric_names
 from flockjax.cli import summary
 from flockjax.cli.completion import complete
 from flockjax.cli.composition import Command, hydra_errors_as_input
+from flockjax.cli.launching import Share, with_launcher
 from flockjax.cli.options import beside, default_place, flag, make_executor, named_place
 from flockjax.config.request import Request
 from flockjax.config.resolved import resolved_config, to_yaml
 from flockjax.config.settings import nest
+from flockjax.ensemble.devices import unused_gpu
+from flockjax.ensemble.executors import Executor
 from flockjax.ensemble.job import Job
 from flockjax.ensemble.progress import progress_bar
 from flockjax.errors import InputError, RunError
@@ -52,33 +55,39 @@ def print_config(command: Command, which: str) -> None:
         print(to_yaml(resolved_config(request.study()) | nest(options)), end="")
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass
 class Task:
-    """What Hydra runs: a whole sweep under the flockjax sweeper, or one job of any other."""
+    """What Hydra runs: a whole sweep under the flockjax sweeper, or one job of any other.
+
+    A launcher sends this object to its jobs, and each finds its part of the sweep in `shares`.
+    """
 
     command: Command
+    shares: list[Share] = dataclasses.field(default_factory=list)
 
     def sweep(self, config: DictConfig, overrides: Sequence[str], launcher: Launcher) -> None:
         """Run every point into one store."""
-        if type(launcher).__name__ != "BasicLauncher":
-            raise InputError("hydra/launcher is not supported with the flockjax sweeper.")
         request = self.command.request(config, overrides)
-        self._run(request, named_place(request))
+        executor = with_launcher(request.options(), launcher, config.hydra.launcher, self.shares)
+        self._run(request, named_place(request), executor)
 
     def __call__(self, config: DictConfig) -> None:
-        """Run one point into a store of its own."""
+        """One job: its share of a fused sweep, or else one point, into a store of its own."""
         hydra: Any = HydraConfig.get()
+        if self.shares:
+            return self.shares[hydra.job.num].make()
         overrides: Any = OmegaConf.to_container(hydra.overrides.task)
         request = self.command.request(config, overrides)
         place = named_place(request)
-        self._run(request, place and Place.of(f"{place.url}/{hydra.job.num}.zarr"))
+        place = place and Place.of(f"{place.url}/{hydra.job.num}.zarr")
+        self._run(request, place, make_executor(request.options()))
 
-    def _run(self, request: Request, place: Place | None) -> None:
+    def _run(self, request: Request, place: Place | None, executor: Executor) -> None:
         began = time.perf_counter()
         options = request.options()
         if tuning := [key for key in request.typed if key.startswith("tune.")]:
             raise InputError(f"{tuning[0]} belongs to `flockjax tune`, not to `flockjax run`.")
-        executor, figure = make_executor(options), flag(options, "figure")
+        figure = flag(options, "figure")
         job = Job.of(request.study(), place, flag(options, "overwrite"))
         if place is None:
             job = dataclasses.replace(job, place=self._default_place(job))
@@ -88,6 +97,12 @@ class Task:
             print(f"{'to make':<13}{job.check():,} runs")
             return
 
+        if executor.in_process and (gpu := unused_gpu()):
+            print(
+                f"flockjax: This machine has a GPU ({gpu}), but JAX runs on the CPU. "
+                "Install the cuda extra, and check that JAX_PLATFORMS is not cpu.",
+                file=sys.stderr,
+            )
         dataset, made = job.run(executor, progress_bar)
         print(summary.of_outcome(dataset, made, time.perf_counter() - began))
         print(f"Store:  {job.place}")

@@ -17,6 +17,7 @@ OPTIONS: Settings = {
     "seeds": DEFAULT_SEEDS,
     "zip": [],
     "samples": None,
+    "jobs": None,
     "out": None,
     "overwrite": False,
     "dry_run": False,

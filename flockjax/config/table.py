@@ -17,6 +17,7 @@ _WORD = re.compile(r""""[^"]*"|\S+(?:\s+[(\[][^)\]]*[)\]])?""")
 _HEADER = re.compile(r"(v[ _]?[xyz]|[a-z]+)\s*(?:[(\[](.*)[)\]]|(?:[_/]|\sin\s)\s*(\S+)|(°))?")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|summe|mean|average)\b:?", re.IGNORECASE)
+_COMMENT = re.compile(r"%|#(?!\d+$|N/A$|[A-Z/0]+[!?]$)")  # Not the id #7, nor Excel's #DIV/0!.
 _DEGREES = re.compile(r"\s*(°|deg)$")
 
 
@@ -43,7 +44,7 @@ def read_columns(text: str, path: Path, names: Collection[str]) -> dict[str, Col
 
     rows: dict[int, list[str]] = {}
     for number, cells in _rows(lines, start + 1, delimiter, path):
-        if not any(cells) or cells[0].startswith(("#", "%")) or cells == header:
+        if not any(cells) or _COMMENT.match(cells[0]) or cells == header:
             continue
         where = f"'{path}', line {number}"
         short = delimiter == " " and len(cells) < len(header)

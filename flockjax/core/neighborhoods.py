@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 Edges = tuple[tuple[int, int], ...]
 
 CELLS_FROM = 700
-"""The flock size from which `search=auto` takes the cell list; see benchmarks/crossover.py."""
+"""The flock size from which `search=auto` takes the cell list; see `benchmarks/engine.py crossover`."""
 
 
 class Sight(NamedTuple):

@@ -109,4 +109,5 @@ def _modulo(value: Array, period: Array) -> Array:
     """`value` in [0, period), also where rounding would land on an end. NaN stays NaN."""
     value = value - period * jnp.floor(value / period)
     value = jnp.where(value < 0, value + period, value)
-    return jnp.where(value >= period, value - period, value)
+    # Still outside, it has either rounded up to the period or is too large to have a remainder.
+    return jnp.where((value >= period) | (value < 0), 0, value)

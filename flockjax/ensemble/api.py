@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from typing import Any
 
 import xarray as xr
 
@@ -25,7 +26,7 @@ def run(
     seed: int | Sequence[int] = 0,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
-    executor: Executor | str = "local",
+    executor: Any = "local",
     progress: bool = False,
 ) -> xr.Dataset:
     """Run an experiment for many seeds at every point of a sweep.
@@ -40,7 +41,8 @@ def run(
         out: A folder or an fsspec URL. Results then stream to that zarr store, and the same call
             finishes or extends it. Without it they stay in memory.
         overwrite: Replace a flockjax store at `out`.
-        executor: Who does the work; by default, every core or accelerator of this machine.
+        executor: Who does the work: `fj.Local(...)`, `fj.Dask(...)`, either by name, or a
+            `distributed.Client`. By default, every core or accelerator of this machine.
         progress: Show a progress bar.
 
     Returns:
@@ -48,10 +50,18 @@ def run(
     """
     if not isinstance(experiment, Experiment):
         raise InputError(f"run takes fj.Experiment(model=...), not {type(experiment).__name__}.")
-    if not isinstance(executor, Executor):
-        executor = registry.lookup("executor", executor)()
-    assert isinstance(executor, Executor)
     study = make_study(experiment, {} if sweep is None else sweep, seed_numbers(seed, seeds))
     overwrite = Field(kind=bool).check("overwrite", overwrite)
     job = Job.of(study, None if out is None else Place.of(out), overwrite)
-    return job.run(executor, progress_bar if progress else silently).dataset
+    return job.run(_executor(executor), progress_bar if progress else silently).dataset
+
+
+def _executor(given: Any) -> Executor:
+    if isinstance(given, Executor):
+        return given
+    if hasattr(given, "scheduler_info"):
+        from flockjax.ensemble.cluster import Cluster
+
+        return Cluster(given)
+    named: Executor = registry.lookup("executor", given)()
+    return named

@@ -1,7 +1,6 @@
 """Make the runs of one block and write them, a stretch of time after another."""
 
 import dataclasses
-import math
 import time
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
@@ -28,6 +27,7 @@ class _Leg(NamedTuple):
     start: int
     end: int
     marks: np.ndarray
+    fills_chunk: bool
 
 
 def run_block(
@@ -61,53 +61,56 @@ class _BlockRun:
         self.inputs = self.program.inputs(case.experiment, varied, seeds)
         self.moving = seed < plan.replicas
         self.all_marks = plan.layout.frame.step.values
-        dims = plan.layout.variables["status"].dims
-        self.width = self.devices.width(self.program, math.prod(plan.chunks[dim] for dim in dims))
         self.state: list[np.ndarray] | None = None
         self.buffers: dict[str, tuple[tuple[slice, ...], np.ndarray]] = {}
         self.totals: dict[str, np.ndarray] = {}
 
     def finish(self) -> None:
-        done = self._restore()
-        keep = done >= 0 or len(self.runs) < self.status.size
-        saved, streamed = time.monotonic(), done >= 0
-        for span, legs in self._spans(done):
-            self._open(span, keep)
+        checkpoint = self._restore()
+        saved, streamed = time.monotonic(), checkpoint is not None
+        unfinished = checkpoint.records if checkpoint else {}
+        for span, legs in self._spans(checkpoint.step if checkpoint else -1):
+            self._open(span, unfinished)
+            unfinished = {}
             for leg in legs:
                 self._fly(leg, span)
-                if leg.end == self.experiment.steps:
-                    continue
-                stopping = self.devices.stop.is_set()
-                if stopping or time.monotonic() - saved > _SECONDS_PER_CHECKPOINT:
-                    assert self.state is not None
-                    self._flush()
-                    self.results.save(self.block.name, Checkpoint(leg.end, self.runs, self.state))
+                if leg.fills_chunk:
+                    # Only whole chunks are written, so a second writer writes the same bytes.
+                    self.results.write(self.buffers)
+                    self.buffers = {}
+                due = time.monotonic() - saved > _SECONDS_PER_CHECKPOINT
+                if leg.end < self.experiment.steps and (due or self.devices.stop.is_set()):
+                    records = {name: values for name, (_, values) in self.buffers.items()}
+                    kept = Checkpoint(leg.end, self._identities(), self.state or [], records)
+                    self.results.save(self.block.name, kept)
                     saved, streamed = time.monotonic(), True
-            self._flush()
 
-        diverged = self.totals.pop("status")
-        for name, values in self.totals.items():
-            array = self.results.arrays[name]
-            merged = np.array(array[self.block.region])
-            merged[self.where] = values
-            array[self.block.region] = merged
         # Last, so that a run marked done is whole.
-        self.status[self.where] = np.where(diverged, DIVERGED, DONE)
-        self.results.arrays["status"][self.block.region] = self.status
+        self.totals["status"] = np.where(self.totals.pop("status"), DIVERGED, DONE)
+        pieces = {}
+        for name, values in self.totals.items():
+            merged = self._stored(name, self.block.region)
+            merged[self.where] = values
+            pieces[name] = self.block.region, merged
+        self.results.write(pieces)
         if streamed:
             self.results.forget(self.block.name)
 
-    def _restore(self) -> int:
-        """Take up a checkpoint of these very runs. Returns its step, or -1 if there is none."""
+    def _restore(self) -> Checkpoint | None:
+        """Take up a checkpoint, if there is one of these very runs."""
         checkpoint = self.results.load(self.block.name)
-        if checkpoint is None or not np.array_equal(checkpoint.runs, self.runs):
-            return -1
-        _, (_, wanted, *_) = self.program.signature(False, len(self.runs))
+        if checkpoint is None or not np.array_equal(checkpoint.runs, self._identities()):
+            return None
+        wanted = self.program.state_shapes(len(self.runs))
         if [(x.shape, x.dtype) for x in checkpoint.state] != [(x.shape, x.dtype) for x in wanted]:
-            return -1
+            return None
         self.state = checkpoint.state
         self.report(self.plan.cost(self.block, len(self.runs), checkpoint.step))
-        return checkpoint.step
+        return checkpoint
+
+    def _identities(self) -> np.ndarray:
+        """Which runs are being made, in a block of which shape; more seeds can change both."""
+        return np.concatenate([self.block.shape, self.runs])
 
     def _spans(self, done: int) -> Iterator[tuple[slice, Iterator[_Leg]]]:
         """For each chunk of time with records still to make, the legs that fill it."""
@@ -127,68 +130,66 @@ class _BlockRun:
         while len(marks):
             end = min(max(done, 0) + length, int(marks[-1]))
             count = marks.searchsorted(end, "right")
-            yield _Leg(max(done, 0), end, marks[:count])
+            yield _Leg(max(done, 0), end, marks[:count], count == len(marks))
             done, marks = end, marks[count:]
 
-    def _open(self, span: slice, keep: bool) -> None:
-        """Buffers for one chunk of time. With `keep`, they start from what is stored."""
-        self.buffers = {}
+    def _open(self, span: slice, unfinished: dict[str, np.ndarray]) -> None:
+        """Buffers for one chunk of time, which a checkpoint may have left `unfinished`."""
         *point, seeds = self.block.region
+        replicas = slice(seeds.start, min(seeds.stop, self.plan.replicas))
         for name, variable in self.plan.layout.variables.items():
-            if "time" not in variable.dims or (name in MOTION and not self.moving.any()):
-                continue
-            runs = (
-                slice(seeds.start, min(seeds.stop, self.plan.replicas)) if name in MOTION else seeds
-            )
-            region = (*point, runs, span)
-            shape = (
-                *(x.stop - x.start for x in region),
-                *self.plan.layout.shape(name)[len(region) :],
-            )
-            array = self.results.arrays[name]
-            values = np.array(array[region]) if keep else np.full(shape, np.nan, variable.dtype)
-            self.buffers[name] = region, values
+            if "time" in variable.dims and (name not in MOTION or self.moving.any()):
+                region = (*point, replicas if name in MOTION else seeds, span)
+                values = unfinished[name] if name in unfinished else self._stored(name, region)
+                self.buffers[name] = region, values
 
-    def _flush(self) -> None:
-        for name, (region, values) in self.buffers.items():
-            self.results.arrays[name][region] = values
+    def _stored(self, name: str, region: tuple[slice, ...]) -> np.ndarray:
+        """A region with the values of the block's finished runs, which few blocks have."""
+        if len(self.runs) < self.status.size:
+            return np.array(self.results.arrays[name][region])
+        variable, rest = (
+            self.plan.layout.variables[name],
+            self.plan.layout.shape(name)[len(region) :],
+        )
+        return np.full((*(x.stop - x.start for x in region), *rest), variable.fill, variable.dtype)
 
     def _fly(self, leg: _Leg, span: slice) -> None:
-        last = leg.end == self.experiment.steps
-        batches = [
-            rows[first : first + self.width]
-            for rows in (np.flatnonzero(self.moving), np.flatnonzero(~self.moving))
-            for first in range(0, len(rows), self.width)
-        ]
-        before = self.state
+        last, before = leg.end == self.experiment.steps, self.state
         if not last and before is None:
-            _, (_, shapes, *_) = self.program.signature(False, len(self.runs))
+            shapes = self.program.state_shapes(len(self.runs))
             self.state = [np.empty(each.shape, each.dtype) for each in shapes]
 
-        def work(rows: np.ndarray, device: Any) -> None:
+        def work(rows: np.ndarray, width: int, device: Any) -> None:
             with self.program.precision():
-                state, totals = self._batch(rows, before, leg, span, device)
+                state, totals = self._batch(rows, width, before, leg, span, device)
             if last:
-                for name, values in (totals | {"status": state[-1]}).items():
+                for name, values in jax.device_get(totals | {"status": state[-1]}).items():
                     blank = np.empty(len(self.runs), values.dtype)
-                    self.totals.setdefault(name, blank)[rows] = np.asarray(values)[: len(rows)]
+                    self.totals.setdefault(name, blank)[rows] = values[: len(rows)]
             else:
-                for kept, values in zip(self.state or [], state, strict=True):
-                    kept[rows] = np.asarray(values)[: len(rows)]
+                for kept, values in zip(self.state or [], jax.device_get(state), strict=True):
+                    kept[rows] = values[: len(rows)]
             self.report(self.plan.cost(self.block, len(rows), leg.end - leg.start))
 
-        self.devices.run(work, batches)
+        groups = np.flatnonzero(self.moving), np.flatnonzero(~self.moving)
+        self.devices.run_in_batches(work, groups, self.program, self.plan.runs_per_block)
 
     def _batch(
-        self, rows: np.ndarray, before: list[np.ndarray] | None, leg: _Leg, span: slice, device: Any
+        self,
+        rows: np.ndarray,
+        width: int,
+        before: list[np.ndarray] | None,
+        leg: _Leg,
+        span: slice,
+        device: Any,
     ) -> tuple[list[Any], dict[str, Any]]:
         """One leg of the runs `rows`, whose records go to the buffers."""
         program, motion = self.program, bool(self.moving[rows[0]])
-        padded = rows[np.minimum(np.arange(self.width), len(rows) - 1)]
+        padded = rows[np.minimum(np.arange(width), len(rows) - 1)]
         inputs = Inputs(self.inputs.scalars[padded], self.inputs.seeds[padded], self.inputs.shared)
         state: list[Any] = [x[padded] for x in before] if before else program.begin(inputs, device)
         where = tuple(index[rows, None] for index in self.where)
-        start, room = leg.start, program.stops_per_call(motion, self.width)
+        start, room = leg.start, program.stops_per_call(motion, width)
         for first in range(0, max(len(leg.marks), 1), room):
             if first and self.devices.stop.is_set():
                 raise Stopped

@@ -1,7 +1,10 @@
 """Keep every core or accelerator busy with batches of runs."""
 
+import contextlib
+import math
 import os
 import queue
+import subprocess
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
@@ -9,9 +12,11 @@ from types import TracebackType
 from typing import Any, Self
 
 import jax
+import numpy as np
 import psutil
 
 from flockjax.ensemble.program import Program
+from flockjax.errors import RunError
 
 _USABLE_MEMORY = 0.5
 
@@ -34,19 +39,30 @@ def device_name() -> str:
     return kind if len(devices) == 1 else f"{len(devices)} x {kind}"
 
 
+def unused_gpu() -> str | None:
+    """The name of an NVIDIA GPU that this machine has and JAX does not use."""
+    if jax.default_backend() == "cpu":
+        with contextlib.suppress(OSError, subprocess.SubprocessError):
+            query = ["nvidia-smi", "--query-gpu=name", "--format=csv,noheader"]
+            found = subprocess.run(query, capture_output=True, text=True, timeout=5, check=True)
+            return found.stdout.strip().partition("\n")[0] or None
+    return None
+
+
 class Devices:
     """A thread per core or accelerator, each running one batch at a time.
 
     One compiled call does not gain from a second core, but two calls on two threads do.
     """
 
-    def __init__(self, workers: int | None = None, batch: int | None = None) -> None:
+    def __init__(self, workers: int | None = None, batch: int | str | None = None) -> None:
         self.devices = jax.local_devices()
         on_cpu = self.devices[0].platform == "cpu"
         self.workers = workers or max(len(self.devices), usable_cores() if on_cpu else 1)
         self.stop = threading.Event()
         self._batch = batch
         self._on_cpu = on_cpu
+        self._widths: dict[Program, int] = {}
         self._free: queue.SimpleQueue[Any] = queue.SimpleQueue()
         for worker in range(self.workers):
             self._free.put(self.devices[worker % len(self.devices)])
@@ -61,15 +77,50 @@ class Devices:
 
     def width(self, program: Program, runs: int) -> int:
         """How many runs go in one call, for blocks of up to `runs`."""
-        if not program.batches:
-            return 1
-        if self._batch:
+        if program not in self._widths:
+            self._widths[program] = self._first_width(program, runs) if program.batches else 1
+        return self._widths[program]
+
+    def _first_width(self, program: Program, runs: int) -> int:
+        if isinstance(self._batch, int):
             return self._batch
-        if self._on_cpu:
+        if self._batch is None and self._on_cpu:
             return program.tile
-        memory = self.devices[0].memory_stats() or {}
-        free = memory.get("bytes_limit", 2**30) - memory.get("bytes_in_use", 0)
-        return max(1, min(runs, int(free * _USABLE_MEMORY / program.work_bytes)))
+        sharing = math.ceil(self.workers / len(self.devices))
+        room = _USABLE_MEMORY * min(map(_free_memory, self.devices)) / sharing / program.work_bytes
+        # A power of two, so that a little more or less free memory gives the same program.
+        return min(runs, 2 ** int(math.log2(max(room, 1))))
+
+    def run_in_batches(
+        self,
+        work: Callable[[np.ndarray, int, Any], None],
+        groups: Iterable[np.ndarray],
+        program: Program,
+        most: int,
+    ) -> None:
+        """Call `work(rows, width, device)` on batches that cover each group of rows.
+
+        A batch that does not fit in the device's memory is halved and tried again.
+        """
+
+        def split(rows: np.ndarray) -> list[tuple[np.ndarray, int]]:
+            width = self.width(program, most)
+            return [(rows[first : first + width], width) for first in range(0, len(rows), width)]
+
+        def attempt(batch: tuple[np.ndarray, int], device: Any) -> None:
+            rows, width = batch
+            try:
+                return work(rows, width, device)
+            except jax.errors.JaxRuntimeError as error:
+                if "RESOURCE_EXHAUSTED" not in str(error):
+                    raise
+                if width == 1:
+                    raise RunError(f"One run does not fit in the memory of {device}.") from error
+            self._widths[program] = min(self._widths[program], (width + 1) // 2)
+            for smaller in split(rows):
+                attempt(smaller, device)
+
+        self.run(attempt, [batch for rows in groups for batch in split(rows)])
 
     def run(self, work: Callable[[Any, Any], None], batches: Iterable[Any]) -> None:
         """Call `work(batch, device)` for every batch, and wait for them all."""
@@ -85,3 +136,9 @@ class Devices:
 
         for future in [self._threads.submit(one, batch) for batch in batches]:
             future.result()
+
+
+def _free_memory(device: Any) -> int:
+    if (memory := device.memory_stats()) and "bytes_limit" in memory:
+        return int(memory["bytes_limit"] - memory["bytes_in_use"])
+    return int(psutil.virtual_memory().available)

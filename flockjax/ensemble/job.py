@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import errno
+import tempfile
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -81,15 +82,21 @@ class Job:
 
     def run(self, executor: Executor, progress: Progress = silently) -> Outcome:
         """Make every run that is still pending."""
-        self.check()
-        if self.place is None:
-            dataset = self.plan.layout.blank()
-            results = Results(
-                memory={name: dataset[name].values for name in self.plan.layout.variables}
-            )
-            return Outcome(dataset, _execute(self.plan, results, executor, progress))
-        with self._stored(self.place) as (plan, results):
-            made = _execute(plan, results, executor, progress)
+        if self.place is None and not executor.in_process:
+            with tempfile.TemporaryDirectory(prefix="flockjax-") as folder:
+                refuse_excess(self.needs(), None)
+                stored = dataclasses.replace(self, place=Place.of(folder)).run(executor, progress)
+                return stored._replace(dataset=stored.dataset.load().drop_encoding())
+        idle = contextlib.nullcontext(executor)
+        with executor.started(self.plan) if self.check() else idle as executor:
+            if self.place is None:
+                dataset = self.plan.layout.blank()
+                memory = {name: dataset[name].values for name in self.plan.layout.variables}
+                return Outcome(
+                    dataset, _execute(self.plan, Results(memory=memory), executor, progress)
+                )
+            with self._stored(self.place) as (plan, results):
+                made = _execute(plan, results, executor, progress)
         return Outcome(open_store(self.place.url), made)
 
     @contextlib.contextmanager
@@ -100,7 +107,7 @@ class Job:
             with writable(
                 place, plan.layout, plan.chunks, arrays, self.overwrite, self._compatible
             ):
-                results = Results(place)
+                results = Results.claim(place)
                 # A store that is continued keeps the chunks that it was made with.
                 chunks = dict(plan.chunks)
                 for name, variable in plan.layout.variables.items():

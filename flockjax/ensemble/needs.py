@@ -34,10 +34,9 @@ def needs(plan: Plan, stored: bool) -> Needs:
     blocks = math.prod(
         math.ceil(n / plan.chunks[d]) for d, n in zip(dims, study.shape, strict=True)
     )
-    per_block = math.prod(plan.chunks[dim] for dim in dims)
     workers = min(usable_cores(), study.runs)
     batch = max(each.tile * each.work_bytes for each in plan.programs)
-    state = per_block * max(each.state_bytes for each in plan.programs)
+    state = plan.runs_per_block * max(each.state_bytes for each in plan.programs)
     buffers = sum(
         math.prod(plan.chunks.get(dim, layout.frame.sizes[dim]) for dim in variable.dims)
         * variable.dtype.itemsize

@@ -6,13 +6,18 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping
 
+import jax
 import numpy as np
 
 from flockjax.config.study import Case, Study
+from flockjax.core.component import _register_pytree
 from flockjax.ensemble.program import Program, program_for
 from flockjax.store.layout import PENDING, Layout
 
 _SECONDS_PER_BLOCK = 2.0
+_SECONDS_PER_ACCELERATOR_BLOCK = 200.0  # In the same unit: time on one CPU core.
+_SECONDS_PER_TIME_CHUNK = 10.0
+_ENOUGH_CHUNKS = 1000
 _ENOUGH_BLOCKS = 400  # Larger studies get larger blocks, which keeps the files few.
 _MOST_RUNS_PER_BLOCK = 8192
 _STATE_BYTES_PER_BLOCK = 2**27
@@ -51,10 +56,23 @@ class Plan:
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "programs"}
 
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state)
+        # A class from a notebook reaches another process as code, unknown to JAX there.
+        for case in self.study.cases:
+            for part in case.experiment.parts().values():
+                if jax.tree_util.all_leaves([part]):
+                    _register_pytree(type(part))
+
     @property
     def replicas(self) -> int:
         """For how many seeds the motion is kept."""
         return self.layout.frame.sizes.get("replica", 0)
+
+    @property
+    def runs_per_block(self) -> int:
+        """The runs in a whole block; those at the end of an axis may have fewer."""
+        return math.prod(self.chunks[dim] for dim in self.layout.variables["status"].dims)
 
     def blocks(self) -> Iterator[Block]:
         """Every block, always in the same order."""
@@ -84,7 +102,7 @@ class Plan:
 
 
 def make_plan(study: Study, layout: Layout) -> Plan:
-    """Choose chunks. They follow from the study alone, not from the machine."""
+    """Choose chunks. They do not depend on the number of cores or workers."""
     programs = [program_for(case.experiment) for case in study.cases]
     room = min(map(functools.partial(_runs_per_block, study), study.cases, programs))
     tile = max(program.tile for program in programs)
@@ -104,13 +122,26 @@ def make_plan(study: Study, layout: Layout) -> Plan:
     for axis in reversed(study.axes):
         chunks[axis.name] = _even(len(axis), room // points, 1) if axis.batched else 1
         points *= chunks[axis.name]
-    chunks["time"] = _even(sizes["time"], _RECORD_BYTES_PER_CHUNK // (points * per_point), 1)
+    # Long runs are cut along time too, so that their records appear as they are made.
+    longest = max(
+        c.experiment.steps * p.seconds_per_step * p.tile
+        for c, p in zip(study.cases, programs, strict=True)
+    )
+    pieces = min(
+        longest / _SECONDS_PER_TIME_CHUNK, _ENOUGH_CHUNKS * points * chunks["seed"] / study.runs
+    )
+    records = min(
+        math.ceil(sizes["time"] / max(pieces, 1)), _RECORD_BYTES_PER_CHUNK // (points * per_point)
+    )
+    chunks["time"] = _even(sizes["time"], records, 1)
     return Plan(study, layout, chunks)
 
 
 def _runs_per_block(study: Study, case: Case, program: Program) -> int:
     seconds = max(case.experiment.steps, 1) * program.seconds_per_step
-    wanted = max(_SECONDS_PER_BLOCK / seconds, study.runs / _ENOUGH_BLOCKS)
+    on_cpu = jax.default_backend() == "cpu"
+    per_block = _SECONDS_PER_BLOCK if on_cpu else _SECONDS_PER_ACCELERATOR_BLOCK
+    wanted = max(per_block / seconds, study.runs / _ENOUGH_BLOCKS)
     return int(min(wanted, _MOST_RUNS_PER_BLOCK, _STATE_BYTES_PER_BLOCK / program.state_bytes))
 
 

@@ -107,6 +107,11 @@ class Program:
         frame = 2 * width * example.agents * example.space.dim * example.dtype.itemsize
         return min(_MOST_STOPS, max(1, _MOTION_BYTES_PER_CALL // frame)) if motion else _MOST_STOPS
 
+    def state_shapes(self, runs: int) -> list[jax.ShapeDtypeStruct]:
+        """The shapes of `Outputs.state` for that many runs."""
+        shapes = [jax.ShapeDtypeStruct((runs, *x.shape), x.dtype) for x in self._state_leaves]
+        return [*shapes, jax.ShapeDtypeStruct((runs,), bool)]
+
     def begin(self, inputs: Inputs, device: Any) -> list[Array]:
         """The state of a batch at time 0."""
         return self._executable(None, len(inputs.seeds), device)(inputs)  # type: ignore[no-any-return]
@@ -147,8 +152,7 @@ class Program:
         inputs = jax.tree.map(lambda x: shaped(x.shape, x.dtype), example)
         if motion is None:
             return self._begin, (inputs,)
-        state = [shaped((width, *x.shape), x.dtype) for x in self._state_leaves]
-        state.append(shaped((width,), bool))
+        state = self.state_shapes(width)
         stops = shaped((self.stops_per_call(motion, width) + 1,), np.int32)
         return functools.partial(self._advance, motion), (
             inputs,

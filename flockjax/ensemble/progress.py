@@ -39,9 +39,10 @@ def progress_bar(total: float, label: str = "Running") -> Iterator[Report]:
         if console.is_terminal or console.is_jupyter:
             return
         with lock:
-            if time.monotonic() - last_line > _SECONDS_PER_LINE:
-                last_line, state = time.monotonic(), bar.tasks[0]
-                left = datetime.timedelta(seconds=state.time_remaining or 0)
+            state = bar.tasks[0]
+            if state.time_remaining and time.monotonic() - last_line > _SECONDS_PER_LINE:
+                last_line = time.monotonic()
+                left = datetime.timedelta(seconds=state.time_remaining)
                 console.print(f"{label}: {state.percentage:.0f}%, {left} left", highlight=False)
 
     with bar:

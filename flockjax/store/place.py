@@ -81,8 +81,9 @@ class Place:
     def remove(self, name: str) -> None:
         """Remove a file or a folder in the place, if it is there."""
         system, path = self._locate(name)
-        if system.exists(path):
-            system.rm(path, recursive=True)
+        with contextlib.suppress(FileNotFoundError):
+            if system.exists(path):
+                system.rm(path, recursive=True)
 
     def contents(self) -> list[str]:
         """The names in the place."""

@@ -5,8 +5,12 @@ move, last. Until then they see the store as it was.
 """
 
 import contextlib
+import hashlib
 import io
 import json
+import os
+import platform
+import re
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
@@ -14,6 +18,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import psutil
 import zarr
 
 from flockjax.config.resolved import differences, from_yaml
@@ -32,7 +37,9 @@ _MOST_DIFFERENCES_SHOWN = 12
 def inspect(place: Place, overwrite: bool) -> dict[str, Any] | None:
     """The attributes of a store to be continued at `place`; None if a new one is to be made."""
     if place.root() is None:
-        if names := place.contents():
+        # A kill at the very start leaves at most a lock and a half-written root.
+        leftover = re.compile(rf"{re.escape(PRIVATE)}|{ROOT}\.\w+\.partial")
+        if names := [name for name in place.contents() if not leftover.fullmatch(name)]:
             raise InputError(
                 f"out: '{place}' is not a flockjax store and is not empty (it holds {names[0]}"
                 f"{', ...' * (len(names) > 1)}). flockjax never writes over such a folder; "
@@ -106,7 +113,8 @@ def _make_aside(place: Place, layout: Layout, chunks: Chunks, arrays: Mapping[st
         folder.parent.mkdir(parents=True, exist_ok=True)
         if folder.exists():  # Empty, but perhaps a mount point or someone's working directory.
             return False
-        aside = Path(tempfile.mkdtemp(prefix=".flockjax-", dir=folder.parent))
+        _remove_abandoned(folder.parent)
+        aside = Path(tempfile.mkdtemp(prefix=f"{_aside_prefix()}{os.getpid()}-", dir=folder.parent))
     except (PermissionError, NotADirectoryError, FileExistsError, FileNotFoundError) as error:
         raise InputError(f"out: cannot make '{place}': {error.strerror}.") from None
     try:
@@ -122,6 +130,18 @@ def _make_aside(place: Place, layout: Layout, chunks: Chunks, arrays: Mapping[st
         shutil.rmtree(aside, ignore_errors=True)
 
 
+def _aside_prefix() -> str:
+    return f".flockjax-{hashlib.sha256(platform.node().encode()).hexdigest()[:8]}-"
+
+
+def _remove_abandoned(parent: Path) -> None:
+    """Remove the half-made stores of this machine's processes that were killed making them."""
+    for aside in parent.glob(f"{_aside_prefix()}*"):
+        process = aside.name.removeprefix(_aside_prefix()).partition("-")[0]
+        if process.isdigit() and not psutil.pid_exists(int(process)):
+            shutil.rmtree(aside, ignore_errors=True)
+
+
 def _make(place: Place, layout: Layout, chunks: Chunks, arrays: Mapping[str, np.ndarray]) -> None:
     """Write an empty store, removing only what an earlier store put there."""
     old = place.root() or {}
@@ -132,7 +152,7 @@ def _make(place: Place, layout: Layout, chunks: Chunks, arrays: Mapping[str, np.
         raise InputError(f"out: '{place}' holds {foreign.pop()}, which flockjax did not write.")
     marker = {"flockjax_format": FORMAT, "config": layout.frame.attrs["config"]}
     _write_root(place, marker | {UNFINISHED: sorted(owned | names)}, {})
-    for name in (*owned, f"{PRIVATE}/arrays", f"{PRIVATE}/checkpoints"):
+    for name in (*(f"{PRIVATE}/{each}" for each in ("writer", "arrays", "checkpoints")), *owned):
         place.remove(name)
     for digest, values in arrays.items():
         np.save(buffer := io.BytesIO(), values)

@@ -1,0 +1,89 @@
+"""Share a fused sweep's blocks among the jobs of a Hydra launcher."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+from hydra.core.utils import JobStatus
+from hydra.plugins.launcher import Launcher
+
+from flockjax.cli.options import make_executor
+from flockjax.config.settings import Settings
+from flockjax.core.fields import Field
+from flockjax.ensemble.block import Report
+from flockjax.ensemble.devices import usable_cores
+from flockjax.ensemble.executors import Executor, Local
+from flockjax.ensemble.plan import Block, Plan
+from flockjax.ensemble.results import Results
+from flockjax.errors import InputError, RunError
+
+_SECONDS_PER_JOB = 600  # On one core. Long enough to be worth a place in a queue.
+
+
+@dataclasses.dataclass(frozen=True)
+class Share:
+    """The blocks of one job."""
+
+    executor: Local
+    plan: Plan
+    blocks: Sequence[Block]
+    results: Results
+
+    def make(self) -> None:
+        self.executor.execute(self.plan, self.blocks, self.results, lambda _: None)
+
+
+def with_launcher(
+    options: Settings, launcher: Launcher, config: Any, shares: list[Share]
+) -> Executor:
+    """The executor that the options ask for; under a launcher, the one that starts its jobs."""
+    executor = make_executor(options)
+    jobs = Field(kind=int, min=1, optional=True).check("jobs", options["jobs"])
+    if type(launcher).__name__ == "BasicLauncher":
+        if jobs is not None:
+            raise InputError("jobs needs a launcher, such as hydra/launcher=joblib.")
+        return executor
+    if not isinstance(executor, Local):
+        raise InputError(
+            f"executor={executor.name} and hydra/launcher both share out the work. Use one."
+        )
+    if "n_jobs" in config:  # Joblib's jobs share this machine.
+        at_once = config.n_jobs if config.n_jobs > 0 else max(1, usable_cores() + 1 + config.n_jobs)
+        jobs = jobs or at_once
+        cores_each = max(1, usable_cores() // min(jobs, at_once))
+        executor = executor.replace(workers=executor.workers or cores_each)
+    return _Launched(launcher, executor, jobs, shares)
+
+
+@dataclasses.dataclass
+class _Launched(Executor):
+    launcher: Launcher
+    each: Local
+    jobs: int | None
+    shares: list[Share]
+
+    in_process: ClassVar[bool] = False
+
+    def execute(
+        self, plan: Plan, blocks: Sequence[Block], results: Results, report: Report
+    ) -> None:
+        cost = sum(plan.cost(block, math.prod(block.shape)) for block in blocks)
+        jobs = min(len(blocks), self.jobs or max(2, math.ceil(cost / _SECONDS_PER_JOB)))
+        # Dealt in turn, so that each job gets its part of the costly cases.
+        self.shares[:] = [Share(self.each, plan, blocks[job::jobs], results) for job in range(jobs)]
+        failures = []
+        try:
+            for job, ended in enumerate(self.launcher.launch([[]] * jobs, initial_job_idx=0)):
+                if ended.status != JobStatus.COMPLETED:
+                    failures.append(f"Job {job} of {jobs} failed: {_brief(ended._return_value)}")
+        except Exception as error:  # A job that was killed, or a launcher that could not start.
+            failures.append(f"A job failed: {_brief(error)}")
+        left = len(plan.pending(results.arrays["status"][...]))
+        if failures or left:
+            advice = f"{left:,} blocks are left. Finished runs are safe, and the same command makes the rest."
+            raise RunError("\n".join([*failures, advice]))
+
+
+def _brief(error: object) -> str:
+    return f"{type(error).__name__}: {' '.join(str(error).split())[:400]}"
