@@ -1,0 +1,174 @@
+"""What every component must stand. Each check returns quietly or raises."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from flockjax.core import step
+from flockjax.core.agents import Tick
+from flockjax.core.component import Component
+from flockjax.core.experiment import Experiment
+from flockjax.core.metric import RunMetric
+from flockjax.core.scheduler import OneByOne
+from flockjax.errors import InputError
+from flockjax.testing.suspects import suspects
+from flockjax.testing.symmetry import updates
+from flockjax.testing.trial import AGENTS, evaluate, outcome, scenes, stage, with_gradient
+
+_SAFE = (
+    "fj.norm, fj.root, fj.unit, fj.angle_of and fj.angle_between are safe at zero, and near.mean "
+    "is safe without neighbors. Before dividing, replace a zero divisor with jnp.where."
+)
+
+
+class Failed(Exception):
+    """The component does not pass a check."""
+
+
+class Skipped(Exception):
+    """The component itself refuses what a check would try."""
+
+
+class Checks:
+    """The checks of one component, which share their compiled runs."""
+
+    def __init__(self, subject: Component) -> None:
+        self.subject = subject
+        self.experiment = stage(subject)
+
+    def by_name(self) -> dict[str, Callable[[], None]]:
+        """The checks that apply. The others need the first to pass."""
+        own = {
+            "model": {"relabeling": self.relabeled_model, "only neighbors": self.only_neighbors},
+            "scheduler": {"valid turns": self.valid_turns},
+            "metric": {"relabeling": self.relabeled_metric},
+        }
+        return {
+            "jit": self.jit,
+            "vmap": self.vmap,
+            "finite gradients": lambda: self._finite(*self._scenes["apart"]),
+            "lone agent": self.lone_agent,
+            "coincident agents": self.coincident,
+            "agents at rest": lambda: self._finite(*self._scenes["at rest"]),
+            **own[self.subject.group],
+            "both precisions": self.precisions,
+            "2D and 3D": self.other_dimension,
+        }
+
+    @functools.cached_property
+    def _single(self) -> Any:
+        return evaluate(outcome, self.experiment)
+
+    @functools.cached_property
+    def _scenes(self) -> dict[str, Any]:
+        staged = scenes(self.experiment)
+        return dict(zip(staged, evaluate(with_gradient, *staged.values()), strict=True))
+
+    @functools.cached_property
+    def _updates(self) -> Any:
+        return evaluate(updates, self.experiment)
+
+    def jit(self) -> None:
+        given = step.in_precision(self.experiment)
+        first, second = (jax.make_jaxpr(functools.partial(outcome))(given) for _ in range(2))
+        constants = zip(first.consts, second.consts, strict=True)
+        if str(first) != str(second) or any(str(a) != str(b) for a, b in constants):
+            raise Failed(
+                "Compiling it twice gave two programs. Python code runs only while JAX compiles, "
+                "so a draw from NumPy would be the same for all agents, steps and seeds. "
+                f"Use now.uniform() or now.normal().{suspects(self.subject, 'random')}"
+            )
+        self._finite(self._single)
+
+    def vmap(self) -> None:
+        _agree(self._single, self._scenes["apart"][0], "A run in a batch and the same run alone")
+
+    def lone_agent(self) -> None:
+        self._finite(*evaluate(with_gradient, self._staged(agents=1)))
+
+    def coincident(self) -> None:
+        self._finite(*self._scenes["coincident"])
+        self._finite(*self._scenes["identical"])
+
+    def relabeled_model(self) -> None:
+        cure = "Do not rely on near.index or on the order of candidates."
+        _agree(self._updates["plain"], self._updates["relabeled"], "Renumbered agents", cure)
+
+    def only_neighbors(self) -> None:
+        cure = (
+            "The arrays in near also hold the agent itself and others at weight 0. Reduce with "
+            f"near.sum, near.mean, near.min or near.max.{suspects(self.subject, 'reduction')}"
+        )
+        what = "Updates with the same neighbors but other non-neighbors"
+        _agree(self._updates["plain"], self._updates["strangers"], what, cure)
+
+    def relabeled_metric(self) -> None:
+        values = (self._scenes[name][0] for name in ("apart", "relabeled"))
+        _agree(next(values), next(values), "Renumbered agents", "Treat all followers alike.")
+
+    def valid_turns(self) -> None:
+        orders = evaluate(_orders, self.experiment)
+        for order in () if orders is None else orders.tolist():
+            if sorted(order) != list(range(AGENTS)):
+                raise Failed(f"The order {order} does not have every agent exactly once.")
+
+    def precisions(self) -> None:
+        double = evaluate(outcome, self.experiment.replace(precision="float64"))
+        cure = "Look for a difference of nearly equal numbers, or a constant that float32 loses."
+        _agree(self._single, double, "float32 and float64", cure)
+
+    def other_dimension(self) -> None:
+        staged = scenes(self._staged(dim=5 - self.experiment.space.dim))
+        try:
+            for values, gradient in evaluate(with_gradient, *staged.values()):
+                self._finite(values, gradient)
+        except InputError as error:
+            raise Failed(
+                f"{error}\nIf it is for {self.experiment.space.dim}D only, say so by raising "
+                "fj.InputError in check(self, experiment)."
+            ) from error
+
+    def _staged(self, **changes: int) -> Experiment:
+        try:
+            return stage(self.subject, **changes)
+        except InputError as error:
+            raise Skipped(str(error)) from error
+
+    def _finite(self, values: dict[str, Any], gradient: Experiment | None = None) -> None:
+        if isinstance(self.subject, RunMetric) and np.isnan(values[self.subject.name]):
+            return  # The awaited event did not happen.
+        bad = [f"the {name}" for name, x in values.items() if not np.isfinite(x).all()]
+        bad = bad or [
+            f"the gradient by {jax.tree_util.keystr(path, simple=True, separator='.')}"
+            for path, leaf in jax.tree.leaves_with_path(gradient)
+            if not np.isfinite(leaf).all()
+        ]
+        if bad:
+            where = suspects(self.subject, "singular")
+            raise Failed(f"NaN or infinity in {' and '.join(bad[:2])}. {_SAFE}{where}")
+
+
+def _agree(first: Any, second: Any, what: str, cure: str = "") -> None:
+    """Equal to a thousandth of their size, which leaves room for a few steps of rounding."""
+    for a, b in zip(jax.tree.leaves(first), jax.tree.leaves(second), strict=True):
+        size = np.abs(a).max(where=np.isfinite(a), initial=0.0)
+        if not np.allclose(a, b, rtol=0, atol=1e-3 * size + 1e-6, equal_nan=True):
+            raise Failed(f"{what} give results that differ by {np.abs(a - b).max():.3g}. {cure}")
+
+
+def _orders(experiment: Experiment) -> Array | None:
+    """`(steps, agents)`: the first orders of a scheduler that gives any."""
+    state, dt = step.begin(experiment, jnp.zeros(2, jnp.uint32)), jnp.asarray(experiment.dt)
+
+    def one(memory: Any, now: Array) -> tuple[Any, Array | None]:
+        tick = Tick(state.stream.at(now), dt, now, now * dt, AGENTS)
+        turns, memory = experiment.scheduler.schedule(memory, tick)
+        ordered = isinstance(turns, OneByOne) and turns.order is not None
+        return memory, jnp.asarray(turns.order) if ordered else None  # type: ignore[union-attr]
+
+    return jax.lax.scan(one, state.schedule, jnp.arange(2 * AGENTS, dtype=jnp.int32))[1]
