@@ -1,8 +1,10 @@
 """`fj.animate`: one run as a GIF or an MP4."""
 
+import contextlib
 import importlib.util
 import itertools
 import os
+import subprocess
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -43,7 +45,7 @@ def animate(
         start: The time of the first frame.
         stop: The time of the last frame; by default the end of the run.
         frames: The most frames to draw. They play at 20 a second.
-        trail: For how many frames an agent's path stays visible.
+        trail: For how many frames a path stays visible, up to a fifth of the picture's width.
 
     Returns:
         The path of the file.
@@ -90,15 +92,17 @@ def _write_gif(pictures: Iterator[np.ndarray], path: Path) -> None:
 def _write_mp4(pictures: Iterator[np.ndarray], path: Path) -> None:
     import imageio_ffmpeg
 
+    # Its own writer forks, which is unsafe once JAX has started threads.
     first = next(pictures)
-    writer = imageio_ffmpeg.write_frames(
-        str(path.absolute()), first.shape[1::-1], fps=_PER_SECOND, quality=7
-    )
-    try:
-        writer.send(None)
-        for picture in itertools.chain([first], pictures):
-            writer.send(picture)
-    except RuntimeError as error:
-        raise RunError(f"ffmpeg failed: {error}") from error
-    finally:
-        writer.close()
+    height, width, _ = first.shape
+    source = f"-f rawvideo -pix_fmt rgb24 -s {width}x{height} -r {_PER_SECOND} -i -"
+    options = f"-loglevel error {source} -c:v libx264 -crf 20 -pix_fmt yuv420p".split()
+    command = [imageio_ffmpeg.get_ffmpeg_exe(), *options, f"file:{path.absolute()}"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE) as ffmpeg:
+        assert ffmpeg.stdin is not None
+        with contextlib.suppress(BrokenPipeError):  # It has failed, and says why below.
+            for picture in itertools.chain([first], pictures):
+                ffmpeg.stdin.write(picture.tobytes())
+        complaint = ffmpeg.communicate()[1].decode(errors="replace").strip()
+    if ffmpeg.returncode:
+        raise RunError(f"ffmpeg failed with code {ffmpeg.returncode}. {complaint}")

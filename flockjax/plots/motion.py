@@ -16,14 +16,20 @@ from flockjax.errors import InputError
 from flockjax.plots.style import literal, value_label
 from flockjax.store.layout import DIVERGED
 
+_RECORDS_PER_FRAME = 4
+_MOST_STATES = 500_000
+"""Agents times frames, beyond which a replay keeps only the frames."""
+
 
 @dataclasses.dataclass(frozen=True)
 class Motion:
-    """One run. `position` and `velocity` are `(frames, agents, dim)`.
+    """One run. `position` and `velocity` are `(records, agents, dim)`.
 
+    `frames` are the records that get a picture; those between them give trails their shape.
     `sides` is the box, or None in open space; `wraps` says whether its faces are joined.
     """
 
+    frames: np.ndarray
     time: np.ndarray
     position: np.ndarray
     velocity: np.ndarray
@@ -34,11 +40,12 @@ class Motion:
 
     def boxes(self) -> tuple[np.ndarray, np.ndarray]:
         """The low and high corners of what each frame shows: the box, or a cube on the flock."""
+        position = self.position[self.frames]
         if self.sides is not None:
-            high = np.broadcast_to(self.sides, self.position[:, 0].shape)
+            high = np.broadcast_to(self.sides, position[:, 0].shape)
             return 0 * high, high
-        center = self.position.mean(axis=1)
-        reach = np.abs(self.position - center[:, None]).max(axis=(1, 2))
+        center = position.mean(axis=1)
+        reach = np.abs(position - center[:, None]).max(axis=(1, 2))
         # The widest of the nearby frames, then their mean: smooth, and never too tight.
         for reduce in (np.max, np.mean):
             nearby = np.lib.stride_tricks.sliding_window_view(np.pad(reach, 6, "edge"), 13)
@@ -47,21 +54,27 @@ class Motion:
         half = np.where(reach > least, 1.12 * reach, np.maximum(least, 1))[:, None]
         return center - half, center + half
 
-    def trails(self, frame: int, length: int, agents: int) -> tuple[np.ndarray, np.ndarray]:
-        """`(segments, 2, dim)` behind the first `agents`, and each one's age in frames.
+    def trails(
+        self, frame: int, frames: int, longest: float, agents: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """`(segments, 2, dim)` behind the first `agents`, and each one's age from 0 to 1.
 
-        A move that crosses a periodic edge, or is long enough that it might have, is left out.
+        A trail ends after `frames` frames or at the length `longest`. A move that crosses a
+        periodic edge, or is long enough that it might have, is left out.
         """
-        first = max(0, frame - length)
-        path = self.position[first : frame + 1, :agents]
-        segments = np.stack([path[:-1], path[1:]], axis=2)
-        ages = np.broadcast_to(np.arange(frame - first)[::-1, None], segments.shape[:2])
-        kept = np.ones(segments.shape[:2], bool)
+        records = np.arange(self.frames[frame], self.frames[max(0, frame - frames)] - 1, -1)
+        path = self.position[records, :agents]
+        moves = np.abs(np.diff(path, axis=0))
+        kept = np.ones(moves.shape[:2], bool)
         if self.wraps and self.sides is not None:
-            spans = np.diff(self.time[first : frame + 1])[:, None, None]
-            flown = np.abs(self.velocity[first:frame, :agents]) * spans
-            kept = (np.maximum(np.abs(np.diff(path, axis=0)), flown) < self.sides / 2).all(axis=-1)
-        return segments[kept], ages[kept]
+            spans = -np.diff(self.time[records])[:, None, None]
+            flown = np.abs(self.velocity[records[1:], :agents]) * spans
+            kept = (np.maximum(moves, flown) < self.sides / 2).all(axis=-1)
+            moves = np.minimum(moves, self.sides - moves)
+        by_time = np.arange(len(moves))[:, None] / max(len(moves), 1)
+        ages = np.maximum(by_time, np.linalg.norm(moves, axis=-1).cumsum(axis=0) / longest)
+        kept &= ages < 1
+        return np.stack([path[1:], path[:-1]], axis=2)[kept], ages[kept]
 
 
 def motion_of(
@@ -80,16 +93,17 @@ def motion_of(
     title = _title(run, flat)
     if first > last:
         raise InputError(f"No step lies between start and stop. The run ends at {steps * dt:g}.")
+    records = max(frames - 1, 1)
+    records *= _RECORDS_PER_FRAME if flat["agents"] * records < _MOST_STATES else 1
     if "replica" in run.dims and "position" in run and int(run["seed"]) in run["replica"].values:
         run = run.sel(replica=int(run["seed"]))
     elif "position" not in run or "replica" in run.coords:
-        run = replay(run, every=max(1, math.ceil((last - first) / max(frames - 1, 1))))
+        run = replay(run, every=max(1, math.ceil((last - first) / records)))
 
     run = run.isel(agent=slice(flat["agents"]), axis=slice(flat["space.dim"]))
     probe = run["position"].isel(agent=0, axis=0).values
     places = np.flatnonzero((run["step"] >= first) & (run["step"] <= last) & np.isfinite(probe))
-    if len(places) > frames:
-        places = places[np.linspace(0, len(places) - 1, frames).round().astype(int)]
+    places = places[_evenly(len(places), records + 1)]
     position, velocity = (
         run[name].isel(time=places).transpose("time", "agent", "axis").values.astype(float)
         for name in ("position", "velocity")
@@ -99,6 +113,7 @@ def motion_of(
         raise InputError("The run has no recorded, finite state between start and stop.")
     bounded = flat["space.name"] != "open"
     return Motion(
+        frames=_evenly(int(sound.sum()), frames),
         time=run["step"].values[places][sound] * dt,
         position=position[sound],
         velocity=velocity[sound],
@@ -107,6 +122,13 @@ def motion_of(
         leaders=flat["leaders.count"],
         title=title,
     )
+
+
+def _evenly(count: int, most: int) -> np.ndarray:
+    """Up to `most` of `count` places at one stride, the last among them."""
+    if most == 1 or count < 2:
+        return np.arange(count)[-1:]
+    return np.append(np.arange(0, count - 1, math.ceil((count - 1) / (most - 1))), count - 1)
 
 
 def _title(run: xr.Dataset, flat: Settings) -> str:

@@ -76,7 +76,8 @@ class Scene:
     def show(self, frame: int) -> None:
         """Put one frame in the figure."""
         motion, width = self.motion, self._look(frame)
-        position, velocity = motion.position[frame], motion.velocity[frame]
+        record = motion.frames[frame]
+        position, velocity = motion.position[record], motion.velocity[record]
         speed = np.linalg.norm(velocity, axis=1, keepdims=True)
         ahead = self._project(velocity / np.where(speed > 0, speed, 1)) @ [1, 1j]
         ahead = np.exp(1j * np.angle(ahead)) * np.maximum(np.abs(ahead), 0.5)  # Still seen end on.
@@ -87,16 +88,16 @@ class Scene:
         self.arrows.set_facecolor(_colors(velocity)[order])  # type: ignore[arg-type]
         self.rings.set_data(self._project(position[: motion.leaders]).T)
 
-        segments, ages = motion.trails(frame, self.trail, _MOST_TRAILS)
+        segments, ages = motion.trails(frame, self.trail, width / 5, _MOST_TRAILS)
         colors = _colors(segments[:, 1] - segments[:, 0])
-        colors[:, 3] = 0.45 * (1 - ages / max(self.trail, 1))
+        colors[:, 3] = 0.5 * (1 - ages)
         self.trails.set_segments(list(self._project(segments)))
         self.trails.set_color(colors)  # type: ignore[arg-type]
-        self.clock.set_text(f"time {motion.time[frame]:.6g}")
+        self.clock.set_text(f"time {motion.time[record]:.6g}")
 
     def pictures(self) -> Iterator[np.ndarray]:
         """Every frame as `(height, width, 3)` bytes."""
-        for frame in range(len(self.motion.time)):
+        for frame in range(len(self.motion.frames)):
             self.show(frame)
             self.canvas.draw()
             yield np.asarray(self.canvas.buffer_rgba())[..., :3].copy()

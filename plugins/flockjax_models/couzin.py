@@ -17,8 +17,8 @@ class Couzin(fj.Model):
     With h_j the unit offset to a neighbor and u_j its unit velocity, the wish is -sum h_j over the
     zone of repulsion if anyone is in it, and otherwise unit(u_i + sum u_j) over the zone of
     orientation plus unit(sum h_j) over the zone of attraction, an empty zone adding nothing. The
-    blind angle hides the outer two zones. Noise turns the wish, and the agent turns toward it by
-    at most turn_rate * dt.
+    blind angle hides the outer two zones. Noise is a Gaussian step on the circle or sphere of
+    directions. The agent turns toward the result by at most turn_rate * dt.
     """
 
     speed: float = fj.param(3.0, above=0.0, help="The constant speed.")
@@ -32,7 +32,7 @@ class Couzin(fj.Model):
         math.radians(40), min=0.0, angle=True, help="The largest turn per unit time."
     )
     noise: float = fj.param(
-        0.05, min=0.0, angle=True, help="The standard deviation of the turn added to the wish."
+        0.05, min=0.0, angle=True, help="The standard deviation of the error, per axis."
     )
 
     suggests: ClassVar[Mapping[str, Any]] = {
@@ -58,6 +58,11 @@ class Couzin(fj.Model):
 
     def steer(self, me: fj.Agent, near: fj.Neighbors, now: fj.Tick) -> fj.Agent:
         ahead = fj.unit(me.velocity, jnp.zeros_like(me.velocity).at[0].set(1))
-        wish = fj.turn(self.wish(ahead, near), now.direction(len(ahead)), self.noise * now.normal())
-        angle = jnp.minimum(fj.angle_between(ahead, wish), self.turn_rate * now.dt)
-        return me.replace(velocity=self.speed * fj.turn(ahead, wish, angle))
+        wish, kick = self.wish(ahead, near), self.noise * now.normal(ahead.shape)
+        kick -= fj.dot(kick, wish) * wish
+        wish = jnp.cos(fj.norm(kick)) * wish + jnp.sinc(fj.norm(kick) / jnp.pi) * kick
+
+        limit = jnp.minimum(self.turn_rate * now.dt, jnp.pi)
+        within = fj.norm(wish - ahead) <= 2 * jnp.sin(limit / 2)
+        direction = jnp.where(within, wish, fj.turn(ahead, wish, limit))
+        return me.replace(velocity=self.speed * direction)
