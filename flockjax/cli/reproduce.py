@@ -14,30 +14,30 @@ from typing import Any, Protocol
 import numpy as np
 import xarray as xr
 
+from flockjax.analysis.statistics import metric_names
 from flockjax.cli import overrides as grammar
 from flockjax.cli import summary
 from flockjax.cli.composition import Command
 from flockjax.cli.options import OUTPUTS, flag, make_executor, named_place
-from flockjax.config.interpolation import sources
 from flockjax.config.request import Request
 from flockjax.config.settings import plain
 from flockjax.config.study import dimension
-from flockjax.core import registry
 from flockjax.core.entry_points import advertised, package_of
-from flockjax.core.experiment import CHOICES
 from flockjax.ensemble.job import Job
 from flockjax.ensemble.progress import progress_bar
 from flockjax.errors import InputError, RunError, unknown
+from flockjax.store.layout import DONE
 from flockjax.store.place import Place
 
-_THE_PAPERS_OWN = ("experiment", "record.metrics", "record.trajectories", "zip", "samples", "tune")
+_FIXED = {"experiment", "record.metrics", "record.trajectories", "zip", "samples", "tune", "jobs"}
 
 
 class Paper(Protocol):
     """What an entry point in `flockjax.papers` supplies.
 
     The datasets come by experiment name. Each has every dimension that its file sweeps: an
-    override leaves one value on it, which is NaN if the key no longer exists.
+    override leaves one value on it, which is NaN if the key no longer exists. The metrics of a
+    run that diverged are NaN throughout.
     """
 
     title: str
@@ -83,13 +83,17 @@ def _reproduce(name: str, overrides: list[str]) -> None:
     executor, figure = make_executor(options), flag(options, "figure")
     folder, jobs = _jobs(name, requests, named_place(first), flag(options, "overwrite"))
     if flag(options, "dry_run"):
-        print("\n\n".join(summary.of_needs(job.needs(), job.place) for job in jobs.values()))  # type: ignore[arg-type]
+        for job in jobs.values():
+            assert job.place is not None
+            print(summary.of_needs(job.needs(), job.place), end="\n\n")
         return
 
     datasets = {}
     for experiment, job in jobs.items():
         dataset = job.run(executor, progress_bar).dataset.load()
         print(f"Store:  {job.place} ({summary.of_status(dataset)})", flush=True)
+        done = dataset["status"] == DONE
+        dataset = dataset.assign({n: dataset[n].where(done) for n in metric_names(dataset)})
         datasets[experiment] = _with_every_axis(dataset, requests[experiment], job)
     texts = dict(paper.report(datasets, shlex.join(["flockjax", "reproduce", name, *overrides])))
     print(f"\n{texts.pop('claims.txt')}")
@@ -104,7 +108,7 @@ def _reproduce(name: str, overrides: list[str]) -> None:
 def _requests(paper: Paper, overrides: list[str]) -> dict[str, Request]:
     """Each experiment with the overrides. Several values go only where the key is swept."""
     for key, _ in map(grammar.split, overrides):
-        if {key, key.partition(".")[0]} & {*_THE_PAPERS_OWN} or key.startswith("hydra"):
+        if {key, key.partition(".")[0]} & _FIXED or key.startswith("hydra"):
             raise InputError(f"{key} cannot be set for a paper. {_use_run(paper)}")
     requests = {
         each: Command.of([f"experiment={each}", *overrides]).request() for each in paper.experiments
@@ -127,22 +131,6 @@ def _use_run(paper: Paper) -> str:
     return f"For a study of your own, use `flockjax run experiment={paper.experiments[0]}`."
 
 
-def _without_moot_axes(request: Request) -> Request:
-    """Drop the sweep of a key that went with a replaced option, as `groups` with `subgroups`."""
-    written = request.config["sweep"]
-    flat = request.settings({key: written[key][0] for key in CHOICES if key in written})
-    followed = {source for key in flat for source in sources(flat, key)}
-
-    def matters(key: str) -> bool:
-        group, _, field = key.partition(".")
-        if group in CHOICES and field and group in request.typed:
-            return field in registry.lookup(group, flat[f"{group}.name"]).fields
-        return group != "vars" or key in followed
-
-    kept = {key: values for key, values in written.items() if matters(key)}
-    return dataclasses.replace(request, config={**request.config, "sweep": kept})
-
-
 def _jobs(
     name: str, requests: Mapping[str, Request], folder: Place | None, overwrite: bool
 ) -> tuple[Place, dict[str, Job]]:
@@ -150,7 +138,7 @@ def _jobs(
     jobs = {}
     for experiment, request in requests.items():
         try:
-            jobs[experiment] = Job.of(_without_moot_axes(request).study(), None, overwrite)
+            jobs[experiment] = Job.of(request.study(), None, overwrite)
         except InputError as error:
             raise InputError(f"In the experiment {experiment}: {error}") from None
     if folder is None:

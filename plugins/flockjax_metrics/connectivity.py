@@ -66,7 +66,8 @@ def _merge(labels: Array, flock: fj.Flock) -> Array:
             theirs = near.take(labels)
             return near.min(theirs, empty=me.memory), near.max(theirs, empty=me.memory)
 
-        return labels, *flock.replace(memory=labels).with_neighbors(extremes)
+        low, high = flock.replace(memory=labels).with_neighbors(extremes)
+        return labels, low, high
 
     def unfinished(state: tuple[Array, Array, Array]) -> Array:
         labels, low, high = state

@@ -34,7 +34,7 @@ def curve(axes: Axes, runs: xr.DataArray, along: str, **style: Any) -> None:
     mean, count = average(runs), runs.count("seed")
     error = 2 * (average((runs - mean) ** 2) / (count - 1).where(count > 1)) ** 0.5
     marker = "" if along == "time" else "."
-    [line] = axes.plot(runs[along], mean, **{"marker": marker} | style)
+    [line] = axes.plot(runs[along], mean, marker=marker, **style)
     axes.fill_between(
         runs[along], mean - error, mean + error, color=line.get_color(), alpha=0.2, lw=0
     )
@@ -54,8 +54,10 @@ def decay(axes: Axes, runs: xr.DataArray, **style: Any) -> None:
 def heat_map(axes: Axes, values: xr.DataArray, title: str) -> None:
     """A table of `(rows, columns)` values, colored by size."""
     image = axes.imshow(values, origin="lower", aspect="auto", cmap="viridis")
+    low, high = image.get_clim()
+    bright = low + 0.6 * (high - low)
     for (row, column), value in np.ndenumerate(values.values):
-        color = "black" if np.isnan(value) or image.norm(value) > 0.6 else "white"
+        color = "black" if np.isnan(value) or value > bright else "white"
         text = f"{value:.2f}" if abs(value) < 10 else f"{value:.1f}"
         axes.text(column, row, text, ha="center", va="center", color=color, size=8)
     for axis, dim in zip((axes.yaxis, axes.xaxis), values.dims, strict=True):

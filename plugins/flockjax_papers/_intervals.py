@@ -24,7 +24,7 @@ def mean(runs: xr.DataArray) -> xr.Dataset:
 def ratio(top: xr.DataArray, bottom: xr.DataArray) -> xr.Dataset:
     """The ratio of two means over the same seeds, with Fieller's interval."""
     top, bottom = xr.broadcast(top.astype(float), bottom.astype(float))
-    both = np.isfinite(top) & np.isfinite(bottom)
+    both = (abs(top) < np.inf) & (abs(bottom) < np.inf)
     top, bottom, count = top.where(both), bottom.where(both), both.sum("seed")
     with np.errstate(divide="ignore", invalid="ignore"):
         scale = bottom.sum("seed") / count

@@ -1,6 +1,7 @@
 """Ma and Lai: Cucker-Smale flocking under asynchronous updates."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import xarray as xr
 from matplotlib.figure import Figure
@@ -79,7 +80,7 @@ def _time_claims(time: xr.DataArray) -> Iterator[Claim]:
             f"Ten agents in ten groups take four times as long, counted in {unit}.",
             "4",
             f"flocking time in {unit}, 10 groups / 1",
-            lambda per_period=per_period: slowdown(per_period),  # type: ignore[misc]
+            partial(slowdown, per_period),
             above=3,
             below=5,
         )

@@ -1,6 +1,7 @@
 """Moshtagh, Jadbabaie and Daniilidis (2005): flocking from bearing, flow and time to collision."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import xarray as xr
 from matplotlib.figure import Figure
@@ -23,55 +24,56 @@ def _late(runs: xr.DataArray) -> xr.DataArray:
     return runs.isel(time=slice(-(runs.sizes["time"] // 10) - 1, None))
 
 
+def _aligned(angle: xr.DataArray, **where: object) -> xr.Dataset:
+    return share(last(pick(angle, **where)) < _ALIGNED)
+
+
+def _settled(distance: xr.DataArray) -> xr.Dataset:
+    late = _late(distance)
+    return share(late.max("time", skipna=False) < 1.01 * late.min("time", skipna=False))
+
+
+def _following(error: xr.DataArray) -> xr.Dataset:
+    return share((_late(error) < 0.5).all("time"))
+
+
 def _claims(datasets: Datasets) -> Iterator[Claim]:
-    free = datasets["moshtagh"]
+    always = partial(judge, above=NEARLY_ALL)
+    free, led = datasets["moshtagh"], datasets["moshtagh_leader"]["leader_error"]
     for dim in free["space_dim"].values:
         for model in free["model"].values:
-            aligned = (
-                last(pick(free["heading_disagreement"], space_dim=dim, model=model)) < _ALIGNED
-            )
-            yield judge(
+            yield always(
                 f"Without a leader the headings align ({model}, {dim}D).",
-                "fig. 5" if dim == 2 else "section VI",
+                "they do (fig. 5)" if dim == 2 else "they do (section VI)",
                 _AGREE,
-                lambda aligned=aligned: share(aligned),  # type: ignore[misc]
-                above=NEARLY_ALL,
+                partial(_aligned, free["heading_disagreement"], space_dim=dim, model=model),
             )
-
-    def settled() -> xr.Dataset:
-        late = _late(free["mean_distance"])
-        return share(late.max("time", skipna=False) < 1.01 * late.min("time", skipna=False))
-
-    yield judge(
+    yield always(
         "The distances between agents settle.",
-        "theorem 4.2",
+        "they do (theorem 4.2)",
         "share of runs whose mean distance moves under 1% in the last tenth",
-        settled,
-        above=NEARLY_ALL,
+        partial(_settled, free["mean_distance"]),
     )
-    yield judge(
+    yield always(
         "Headings align on jointly connected graphs with a dwell time.",
-        "theorem 4.5",
+        "they do (theorem 4.5)",
         _AGREE,
-        lambda: share(last(datasets["moshtagh_switching"]["heading_disagreement"]) < _ALIGNED),
-        above=NEARLY_ALL,
+        partial(_aligned, datasets["moshtagh_switching"]["heading_disagreement"]),
     )
-    for start, error in draw.each(datasets["moshtagh_leader"]["leader_error"], _SPREAD):
-        yield judge(
+    for start, error in draw.each(led, _SPREAD):
+        yield always(
             f"The flock takes the heading of a fixed leader ({start}).",
-            "section V, fig. 6",
-            f"share of runs within {_ALIGNED} rad of the leader at the end",
-            lambda error=error: share(last(pick(error, leaders_turn_rate=0)) < _ALIGNED),  # type: ignore[misc]
-            above=NEARLY_ALL,
+            "it does (section V, fig. 6)",
+            f"share of runs that end within {_ALIGNED} rad of the leader",
+            partial(_aligned, error, leaders_turn_rate=0),
         )
-    for rate, error in draw.each(_narrowest(datasets["moshtagh_leader"]["leader_error"]), _RATE):
+    for rate, error in draw.each(_narrowest(led), _RATE):
         if error[_RATE] != 0:
-            yield judge(
+            yield always(
                 f"The flock follows a turning leader ({rate}).",
-                "fig. 7, at no stated rate",
+                "it does, at no stated rate (fig. 7)",
                 "share of runs that lag under 0.5 rad through the last tenth",
-                lambda error=error: share((_late(error) < 0.5).all("time")),  # type: ignore[misc]
-                above=NEARLY_ALL,
+                partial(_following, error),
             )
 
 

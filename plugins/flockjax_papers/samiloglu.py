@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from flockjax_papers import _figures as draw
@@ -30,21 +31,21 @@ def _claims(datasets: Datasets) -> Iterator[Claim]:
         )
     yield judge(
         "A weaker turn limit gives a tighter flock.",
-        "figs. 4, 10, 16, 22",
+        "tighter (figs. 4, 10, 16, 22)",
         "mean distance, weakest limit / strictest",
         lambda: ratio(*ends(distance, "model_max_turn")),
         below=1,
     )
     yield judge(
         "Asynchrony makes every strategy worse.",
-        "sections 5.1.2, 5.2.2",
+        "worse (sections 5.1.2, 5.2.2)",
         "mean distance over all turn limits, asynchronous / synchronous",
         lambda: ratio(*ends(distance.mean("model_max_turn", skipna=False), "delay_max")),
         above=1,
     )
     yield judge(
         "A bounded region gives a tighter flock.",
-        "section 5.2",
+        "tighter (section 5.2)",
         "mean distance, reflecting / open",
         lambda: ratio(pick(distance, space="reflecting"), pick(distance, space="open")),
         below=1,
@@ -59,7 +60,7 @@ def _claims(datasets: Datasets) -> Iterator[Claim]:
     direction = _directions(datasets).mean("agent", skipna=False)
     yield judge(
         "Strategy 1 drifts to the heading π.",
-        "eq. 13",
+        "π (eq. 13)",
         "mean of cos(heading - π) at the end",
         lambda: mean(-pick(direction, model=_FIRST, axis="x")),
         above=0.5,
@@ -129,13 +130,14 @@ def _against_limit(dataset: xr.Dataset) -> Figure:
         for panel, (space, runs) in zip(column, draw.each(final, "space"), strict=True):
             _strategies(panel, runs.sortby("model_max_turn"), "model_max_turn")
             panel.set(xscale="log", xlabel="turn limit (degrees)", ylabel=text, title=space)
-    draw.legend(axes[0, 0])
+    draw.legend(axes[0, 2])
     return figure
 
 
 def _turning(dataset: xr.Dataset) -> Figure:
     limits = sorted({0, dataset.sizes["model_max_turn"] - 1})
     rate = dataset["turn_rate"].sortby("model_max_turn").isel(model_max_turn=limits)
+    rate = rate.where(rate["step"] > 0)  # No step lies behind the first record.
     title = "Turn rate over time (dashed: asynchronous)"
     figure, axes = draw.panels(rate.sizes["space"], len(limits), title)
     for row, (space, in_space) in zip(axes, draw.each(rate, "space"), strict=True):
@@ -147,7 +149,7 @@ def _turning(dataset: xr.Dataset) -> Figure:
     return figure
 
 
-def _strategies(panel: draw.Axes, runs: xr.DataArray, along: str) -> None:
+def _strategies(panel: Axes, runs: xr.DataArray, along: str) -> None:
     for number, (model, of_model) in enumerate(draw.each(runs, "model")):
         for place, (_, line) in enumerate(draw.each(of_model, "delay_max")):
             dashes = "--" if line["delay_max"] > 0 else "-"
@@ -156,7 +158,8 @@ def _strategies(panel: draw.Axes, runs: xr.DataArray, along: str) -> None:
 
 
 def _drift(direction: xr.DataArray) -> Figure:
-    heading = np.arctan2(direction.sel(axis="y"), direction.sel(axis="x")) % (2 * np.pi)
+    x, y = direction.sel(axis="x"), direction.sel(axis="y")
+    heading = xr.apply_ufunc(np.arctan2, y, x) % (2 * np.pi)
     title = "Headings at the last step, over all agents and seeds"
     figure, axes = draw.panels(1, direction.sizes["model"], title, sharey=True)
     for panel, (model, runs) in zip(axes[0], draw.each(heading, "model"), strict=True):
