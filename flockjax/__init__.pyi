@@ -1,4 +1,5 @@
 from . import analysis as analysis
+from . import testing as testing
 from .config.sobol import sobol as sobol
 from .config.start_file import File as File
 from .core.agents import Agent as Agent

@@ -1,8 +1,10 @@
 """Share a fused sweep's blocks among the jobs of a Hydra launcher."""
 
+import contextlib
 import dataclasses
 import math
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
 from typing import Any, ClassVar
 
 from hydra.core.utils import JobStatus
@@ -17,7 +19,9 @@ from flockjax.ensemble.executors import Executor, Local
 from flockjax.ensemble.plan import Block, Plan
 from flockjax.ensemble.results import Results
 from flockjax.errors import InputError, RunError
+from flockjax.store.layout import PENDING
 
+_SECONDS_PER_LOOK = 3
 _SECONDS_PER_JOB = 600  # On one core. Long enough to be worth a place in a queue.
 
 
@@ -68,21 +72,51 @@ class _Launched(Executor):
     def execute(
         self, plan: Plan, blocks: Sequence[Block], results: Results, report: Report
     ) -> None:
-        cost = sum(plan.cost(block, math.prod(block.shape)) for block in blocks)
+        cost = _cost(plan, blocks)
         jobs = min(len(blocks), self.jobs or max(2, math.ceil(cost / _SECONDS_PER_JOB)))
         # Dealt in turn, so that each job gets its part of the costly cases.
         self.shares[:] = [Share(self.each, plan, blocks[job::jobs], results) for job in range(jobs)]
         failures = []
         try:
-            for job, ended in enumerate(self.launcher.launch([[]] * jobs, initial_job_idx=0)):
+            with _watching(plan, blocks, results, report):
+                returns = self.launcher.launch([[]] * jobs, initial_job_idx=0)
+            for job, ended in enumerate(returns):
                 if ended.status != JobStatus.COMPLETED:
                     failures.append(f"Job {job} of {jobs} failed: {_brief(ended._return_value)}")
         except Exception as error:  # A job that was killed, or a launcher that could not start.
             failures.append(f"A job failed: {_brief(error)}")
-        left = len(plan.pending(results.arrays["status"][...]))
+        left = int((results.arrays["status"][...] == PENDING).sum())
         if failures or left:
-            advice = f"{left:,} blocks are left. Finished runs are safe, and the same command makes the rest."
-            raise RunError("\n".join([*failures, advice]))
+            advice = "Finished runs are safe, and the same command makes the rest."
+            raise RunError("\n".join([*failures, f"Runs left: {left:,}. {advice}"]))
+
+
+@contextlib.contextmanager
+def _watching(
+    plan: Plan, blocks: Sequence[Block], results: Results, report: Report
+) -> Iterator[None]:
+    """Report blocks as they appear in the store, since a launcher tells nothing until its end."""
+    ended = threading.Event()
+
+    def watch() -> None:
+        waiting = list(blocks)
+        while not ended.wait(_SECONDS_PER_LOOK):
+            status = results.arrays["status"][...]
+            left = [block for block in waiting if (status[block.region] == PENDING).any()]
+            report(_cost(plan, waiting) - _cost(plan, left))
+            waiting = left
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    watcher.start()
+    try:
+        yield
+    finally:
+        ended.set()
+        watcher.join()
+
+
+def _cost(plan: Plan, blocks: Sequence[Block]) -> float:
+    return sum(plan.cost(block, math.prod(block.shape)) for block in blocks)
 
 
 def _brief(error: object) -> str:

@@ -4,11 +4,12 @@ import dataclasses
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from flockjax.config.interpolation import resolve
+from flockjax.config.interpolation import resolve, sources
 from flockjax.config.seeds import DEFAULT_SEEDS, seed_numbers
 from flockjax.config.settings import Arrays, Settings, build, flatten, merge
 from flockjax.config.sobol import Interval, sobol
 from flockjax.config.study import Study, Sweep, make_study
+from flockjax.core import registry
 from flockjax.core.experiment import CHOICES, Experiment
 from flockjax.errors import InputError, unknown
 
@@ -69,7 +70,24 @@ class Request:
         written = self.config.get("sweep") or {}
         if not isinstance(written, Mapping):
             raise InputError("sweep must map keys to lists of values.")
-        return {key: written[key] for key in written if key not in self.typed} | self.swept
+        swept = {key: written[key] for key in written if key not in self.typed} | self.swept
+        if not (self.typed or self.swept):
+            return swept
+        # A config's sweep goes with what an override replaces, as `groups` with `subgroups`.
+        first = {k: values[0] for k, values in swept.items() if isinstance(values, list) and values}
+        flat = self.settings(first)
+        followed = {source for key in flat for source in sources(flat, key)}
+        for key in self.typed:
+            if key.startswith("vars.") and key not in followed and key not in written:
+                raise InputError(f"{key} is set, but no setting refers to it as ${{{key}}}.")
+
+        def matters(key: str) -> bool:
+            group, _, field = key.partition(".")
+            if group in CHOICES and field and group in self.typed:
+                return field in registry.lookup(group, flat[f"{group}.name"]).fields
+            return group != "vars" or key in followed
+
+        return {key: values for key, values in swept.items() if key in self.swept or matters(key)}
 
     def sweep(self) -> Sweep:
         """The sweep, with `zip` and `samples` applied."""

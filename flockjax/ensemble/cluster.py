@@ -6,11 +6,12 @@ import logging
 import sys
 from collections.abc import Iterator, Sequence
 from importlib import metadata
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import cloudpickle
 import distributed
 
+from flockjax.core import registry
 from flockjax.ensemble.block import Report
 from flockjax.ensemble.devices import usable_cores
 from flockjax.ensemble.executors import Executor, Local
@@ -47,9 +48,7 @@ def local_cluster(workers: int) -> distributed.LocalCluster:
         processes=True,
         host=_LOOPBACK,
         dashboard_address=f"{_LOOPBACK}:0",
-        worker_dashboard_address=f"{_LOOPBACK}:0",
         scheduler_kwargs={"dashboard": False},
-        dashboard=False,
         memory_limit=0,
         silence_logs=logging.CRITICAL,
     )
@@ -138,11 +137,10 @@ def _requirements(plan: Plan) -> tuple[dict[str, str], list[str]]:
     modules = {type(part).__module__ for part in parts} - {"__main__"}
     modules = {name for name in modules if name in sys.modules}  # The others travel as code.
     tops = {name.partition(".")[0] for name in modules}
-    entries = metadata.entry_points()
+    groups = (registry.advertised(group).values() for group in registry.PLUGIN_GROUPS)
+    entries = (entry for group in groups for named in group for entry in named)
     plugins = {
-        entry.dist.name
-        for entry in entries
-        if entry.group.startswith("flockjax.") and entry.dist and entry.module.split(".")[0] in tops
+        each.dist.name for each in entries if each.dist and each.module.split(".")[0] in tops
     }
     names = sorted({"flockjax", "jax", "jaxlib", *plugins})
     return {name: metadata.version(name) for name in names}, sorted(modules)

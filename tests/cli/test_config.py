@@ -57,6 +57,8 @@ def test_one_override_changes_one_axis():
     changed = study("experiment=vicsek_transition", "neighbors=nearest", "agents=16")
     assert [axis.name for axis in changed.axes] == ["model_noise"]
     assert changed.cases[0].experiment.space.size == 2
+    without_noise = study("experiment=vicsek_transition", "model=cucker_smale")
+    assert [axis.name for axis in without_noise.axes] == ["agents"]
 
 
 def test_formulas_follow_swept_values():
@@ -207,6 +209,7 @@ def test_completion(line, offered):
         ("vicsek", "Expected key=value"),
         ("hydra/launcher=joblb", "Did you mean 'joblib'?"),
         ("hydra/launcher=joblib executor=dask", "Use one"),
+        ("vars.density=2", "no setting refers to it"),
         ("jobs=2", "jobs needs a launcher"),
     ],
 )

@@ -1,0 +1,29 @@
+import pytest
+
+import flockjax as fj
+from flockjax.ensemble import plan
+from flockjax_models import Vicsek
+
+
+@pytest.fixture(scope="module")
+def study():
+    """The arguments of `fj.run` for one small study."""
+    experiment = fj.Experiment(model=Vicsek(speed=0.3), agents=12, steps=40)
+    return {"experiment": experiment, "sweep": {"model.noise": [1, 2]}, "seeds": 640}
+
+
+@pytest.fixture
+def words():
+    """The same study as a command."""
+    return ["run", "agents=12", "steps=40", "model.speed=0.3", "model.noise=1,2", "seeds=640", "figure=false"]
+
+
+@pytest.fixture(scope="module")
+def local(study):
+    """Its results from the local executor."""
+    return fj.run(**study)
+
+
+@pytest.fixture
+def small_blocks(monkeypatch):
+    monkeypatch.setattr(plan, "_MOST_RUNS_PER_BLOCK", 64)

@@ -1,0 +1,32 @@
+from pathlib import Path
+
+import pytest
+import xarray as xr
+
+import flockjax as fj
+
+
+@pytest.mark.parametrize(
+    "launcher",
+    [["hydra/launcher=joblib", "hydra.launcher.n_jobs=2"], ["hydra/launcher=submitit_local"]],
+    ids=["joblib", "submitit"],
+)
+def test_jobs_share_one_store_and_a_failed_one_is_made_up(
+    cli, words, local, small_blocks, launcher
+):
+    assert cli(*words, "out=a", "seeds=64").code == 0
+    words = [*words, *launcher, "out=a"]
+    # A folder where a chunk belongs makes the job with that block fail.
+    obstacle = Path("a/polarization/c/1/8/0")
+    obstacle.mkdir(parents=True)
+    code, _, err = cli(*words)
+    assert code == 1
+    assert "Job 0 of 2 failed: IsADirectoryError" in err
+    assert "Job 1" not in err
+    done = fj.open_store("a").status == 1
+    assert done.sum() > 640
+    assert not done.all()
+
+    obstacle.rmdir()
+    assert cli(*words).code == 0
+    xr.testing.assert_equal(fj.open_store("a"), local)
