@@ -8,15 +8,6 @@ compiled = numba.njit(fastmath=True, error_model="numpy")
 
 
 @compiled
-def _start(agents, size, seed):
-    np.random.seed(seed)
-    x = (np.random.random(agents) * size).astype(F)
-    y = (np.random.random(agents) * size).astype(F)
-    angle = (np.random.random(agents) * 2 * np.pi).astype(F)
-    return x, y, np.cos(angle), np.sin(angle)
-
-
-@compiled
 def _turn_and_move(x, y, u, v, sum_u, sum_v, size, speed, noise):
     for i in range(len(x)):
         turn = noise * F(np.random.random() - 0.5)
@@ -38,28 +29,30 @@ def _within(dx, dy, size):
 
 
 @compiled
-def all_pairs(agents, size, speed, noise, steps, seed):
+def all_pairs(x, y, u, v, size, speed, noise, steps, seed):
     """The last polarization of one run. The inner loop has no branch, so LLVM vectorizes it."""
     size, speed, noise = F(size), F(speed), F(noise)
-    x, y, u, v = _start(agents, size, seed)
+    agents = len(x)
+    np.random.seed(seed)
     sum_u, sum_v = np.empty_like(u), np.empty_like(v)
     for _ in range(steps):
-        for i in range(agents):
-            a, b = F(0), F(0)
-            for j in range(agents):
-                weight = F(_within(x[j] - x[i], y[j] - y[i], size))
-                a += weight * u[j]
-                b += weight * v[j]
-            sum_u[i], sum_v[i] = a, b
+        sum_u[:], sum_v[:] = 0, 0
+        for j in range(agents):
+            x_j, y_j, u_j, v_j = x[j], y[j], u[j], v[j]
+            for i in range(agents):
+                weight = F(_within(x_j - x[i], y_j - y[i], size))
+                sum_u[i] += weight * u_j
+                sum_v[i] += weight * v_j
         _turn_and_move(x, y, u, v, sum_u, sum_v, size, speed, noise)
     return np.hypot(u.mean(), v.mean())
 
 
 @compiled
-def linked_cells(agents, size, speed, noise, steps, seed):
+def linked_cells(x, y, u, v, size, speed, noise, steps, seed):
     """The same with the textbook linked-cell list. The box must be at least 3 radii wide."""
     size, speed, noise = F(size), F(speed), F(noise)
-    x, y, u, v = _start(agents, size, seed)
+    agents = len(x)
+    np.random.seed(seed)
     sum_u, sum_v = np.empty_like(u), np.empty_like(v)
     count = int(size)
     head, after = np.empty((count, count), np.int32), np.empty(agents, np.int32)

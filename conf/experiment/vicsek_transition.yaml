@@ -12,7 +12,7 @@ neighbors:
 space:
   size: ${sqrt:${div:${agents},4}}
 order: together
-steps: 2000
+steps: 1500
 seeds: 64
 
 hydra:

@@ -96,7 +96,11 @@ class Place:
     def root(self) -> dict[str, Any] | None:
         """The root metadata, if a flockjax store is here."""
         try:
-            root = json.loads(self.read(ROOT) or b"{}")
+            content = self.read(ROOT)
+        except Exception as error:  # Each fsspec backend has errors of its own.
+            raise InputError(f"Cannot read '{self}': {error}") from None
+        try:
+            root = json.loads(content or b"{}")
             return root if "flockjax_format" in root["attributes"] else None
         except (ValueError, KeyError, TypeError):
             return None

@@ -1,4 +1,4 @@
-"""Places where flocking simulators are known to break. Each must be right, with finite gradients."""
+"""Places where flocking simulators are known to break. Values and gradients stay finite."""
 
 import jax
 import jax.numpy as jnp

@@ -15,7 +15,8 @@ def study():
 @pytest.fixture
 def words():
     """The same study as a command."""
-    return ["run", "agents=12", "steps=40", "model.speed=0.3", "model.noise=1,2", "seeds=640", "figure=false"]
+    study = ["agents=12", "steps=40", "model.speed=0.3", "model.noise=1,2", "seeds=640"]
+    return ["run", *study, "figure=false"]
 
 
 @pytest.fixture(scope="module")

@@ -1,0 +1,117 @@
+"""flockjax by itself: cores, delays, sweeps, memory, start-up and Dask.
+
+    python benchmarks/engine.py [NAME ...]
+
+Commands are timed whole, in new processes, after one run that fills the compilation cache.
+"""
+
+import itertools
+import json
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+from processes import timed
+
+HERE = Path(__file__).resolve().parent
+SCRATCH = tempfile.TemporaryDirectory(prefix="flockjax-benchmark-")
+FOLDER = Path(SCRATCH.name)
+STORES = (f"out={number}.zarr" for number in itertools.count())
+FIFTY = "agents=50 space.size=3.5 model.noise=1"
+
+
+def command(words, cores=2, cache="cache"):
+    return timed(["-m", "flockjax", *words.split()], cores, FOLDER / cache, FOLDER)
+
+
+def run(words, **options):
+    return command(f"run {next(STORES)} {words}", **options)
+
+
+def rates(runs, cores=1):
+    """Million agent-steps a second through `fj.run`, warm, for each string of overrides."""
+    return json.loads(timed([HERE / "warm.py", *runs], cores, FOLDER / "cache").out)
+
+
+def vicsek(agents, size, seeds, steps, search="auto"):
+    shape = f"agents={agents} space.size={size} neighbors.search={search}"
+    return f"model.noise=1 {shape} steps={steps} seeds={seeds}"
+
+
+def cores():
+    runs = [vicsek(50, 3.5, 2048, 500), vicsek(400, 10, 64, 500)]
+    for agents, one, two in zip((50, 400), rates(runs, 1), rates(runs, 2), strict=True):
+        print(f"{agents} agents: {one:.1f} M/s on one core, {two:.1f} on two: {two / one:.2f}x")
+
+
+def delays():
+    for model in ("heading_average", "relative_angle", "vicsek"):
+        study = (
+            f"model={model} model.speed=1 model.max_turn=10deg agents=50 steps=500 seeds=256 "
+            "space=open space.size=100 neighbors.radius=20"
+        )
+        plain, late = rates(
+            [study, f"{study} scheduler=bounded_gaps scheduler.bound=10 delay.max=10"]
+        )
+        print(f"{model}: synchronous {plain:.1f} M/s, late {late:.1f}: {plain / late:.1f}x")
+
+
+def crossover():
+    for agents in (300, 500, 700, 1000, 1500):
+        size, steps = (agents / 2) ** 0.5, 100_000 // agents
+        pairs, cells = rates([vicsek(agents, size, 16, steps, each) for each in ("pairs", "cells")])
+        print(f"{agents} agents at density 2: pairs {pairs:.1f} M/s, cells {cells:.1f}")
+
+
+def startup():
+    print(f"--help: {min(command('--help').seconds for _ in range(3)):.2f} s")
+    small = "agents=20 steps=100 seeds=8"
+    cold, warm = run(small, cache="empty"), min(run(small, cache="empty") for _ in range(3))
+    print(f"a small run: {cold.seconds:.1f} s with an empty cache, then {warm.seconds:.1f} s")
+
+
+def first():
+    ran = run("experiment=vicsek_transition", cache="first")
+    print(f"experiment=vicsek_transition, empty cache: {ran.seconds:.0f} s, {ran.peak_mb:.0f} MB")
+
+
+def sweeps():
+    tiny = "agents=10 steps=10 seeds=1 figure=false"
+    many = run(f"{tiny} model.noise=linspace(0,5,100) model.speed=linspace(0.01,1,100)")
+    print(f"10,000 points, compiling included: {many.seconds:.1f} s")
+    fused, stock = (
+        run(f"{tiny} model.noise=linspace(0,5,200) hydra/sweeper={name}").seconds
+        for name in ("flockjax", "basic")
+    )
+    print(f"200 points: {fused:.1f} s, stock sweeper {stock:.1f} s: {stock / fused:.0f}x")
+
+
+def million():
+    run(f"{FIFTY} seeds=1")
+    few, many = (run(f"{FIFTY} steps=100 seeds={seeds}") for seeds in (10**5, 10**6))
+    newest = max(FOLDER.glob("*.zarr"), key=os.path.getmtime)
+    print(f"100,000 runs: {few.seconds:.1f} s, {few.peak_mb:.0f} MB")
+    print(f"1,000,000 runs: {many.seconds:.1f} s, {many.peak_mb:.0f} MB", end=", ")
+    print(f"{sum(path.is_file() for path in newest.rglob('*'))} files")
+    print(f"time {many.seconds / few.seconds:.1f}x, memory {many.peak_mb / few.peak_mb:.2f}x")
+
+
+def dask():
+    run(f"{FIFTY} seeds=1")
+    job = f"{FIFTY} steps=1000 seeds=72000 figure=false executor=dask"
+    one, two = (run(f"{job} executor.workers={n}", cores=n).seconds for n in (1, 2))
+    print(f"one worker on one core {one:.0f} s, two on two {two:.0f} s: {one / two:.2f}x")
+    print(timed([HERE / "dask_driver.py"], 2, FOLDER / "cache", FOLDER).out, end="")
+
+
+BENCHMARKS = [cores, delays, crossover, startup, first, sweeps, million, dask]
+
+if __name__ == "__main__":
+    known = {each.__name__: each for each in BENCHMARKS}
+    with SCRATCH:
+        if unknown := set(sys.argv[1:]) - known.keys():
+            sys.exit(f"No benchmark {unknown.pop()}. Choose from {', '.join(known)}.")
+        for name in sys.argv[1:] or known:
+            print(f"== {name}", flush=True)
+            known[name]()
