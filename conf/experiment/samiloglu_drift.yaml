@@ -3,6 +3,9 @@
 model:
   speed: 1.0
   max_turn: 180deg
+scheduler:
+  name: bounded_gaps
+  bound: ${delay.max}  # 0, and so synchronous.
 neighbors:
   name: radius
   radius: 20.0

@@ -116,15 +116,15 @@ def _requests(paper: Paper, overrides: list[str]) -> dict[str, Request]:
     axes = {"seed", *(key for request in requests.values() for key in request.config["sweep"])}
     for key in grammar.parse(overrides)[1].keys() - axes:
         raise InputError(f"{key} takes one value: the paper does not sweep it. {_use_run(paper)}")
-    return {
-        name: dataclasses.replace(
+    for name, request in requests.items():
+        elsewhere = axes - {"seed", *request.config["sweep"]}
+        variables = {key for key in elsewhere if key.startswith("vars.")}
+        requests[name] = dataclasses.replace(
             request,
-            swept={
-                k: v for k, v in request.swept.items() if k in ("seed", *request.config["sweep"])
-            },
+            typed={key: value for key, value in request.typed.items() if key not in variables},
+            swept={key: value for key, value in request.swept.items() if key not in elsewhere},
         )
-        for name, request in requests.items()
-    }
+    return requests
 
 
 def _use_run(paper: Paper) -> str:

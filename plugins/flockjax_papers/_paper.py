@@ -74,8 +74,8 @@ def _ours(claim: Claim) -> str:
     if claim.low == claim.high:
         return f"{claim.ours:.5g}"
     if math.isinf(claim.high):
-        return f"{claim.ours:.3g} [too few runs]"
-    return f"{claim.ours:.3g} [{claim.low:.3g}, {claim.high:.3g}]"
+        return f"{claim.ours:.4g} [too few runs]"
+    return f"{claim.ours:.4g} [{claim.low:.4g}, {claim.high:.4g}]"
 
 
 def _plain(claim: Claim) -> str:

@@ -21,6 +21,11 @@ def _agreed(runs: xr.DataArray) -> xr.DataArray:
     return last(runs) < _AGREED
 
 
+def _not_apart(runs: xr.DataArray) -> xr.DataArray:
+    """As `_agreed`, for claims of disagreement: a run that diverged must not count for them."""
+    return ~(last(runs) >= _AGREED)
+
+
 def _norms() -> dict[str, list[float]]:
     rules = {"heading_average": lyapunov.averaging, "laplacian": lyapunov.laplacian}
     return {
@@ -30,9 +35,9 @@ def _norms() -> dict[str, list[float]]:
 
 
 def _claims(datasets: Datasets) -> Iterator[Claim]:
-    agreed = _agreed(datasets["jadbabaie"]["heading_disagreement"])
-    for model in agreed["model"].values:
-        yield from _graph_claims(pick(agreed, model=model), model)
+    angle = datasets["jadbabaie"]["heading_disagreement"]
+    for model in angle["model"].values:
+        yield from _graph_claims(pick(angle, model=model), model)
     yield judge(
         "Followers that are jointly linked to a leader take its heading.",
         "always (theorem 4)",
@@ -40,19 +45,19 @@ def _claims(datasets: Datasets) -> Iterator[Claim]:
         lambda: share(_agreed(datasets["jadbabaie_leader"]["leader_error"])),
         above=NEARLY_ALL,
     )
-    by_radius = _agreed(datasets["jadbabaie_radius"]["heading_disagreement"])
+    by_radius = datasets["jadbabaie_radius"]["heading_disagreement"]
     yield judge(
         "With a very large radius the agents agree.",
         "likely (section 2)",
         f"{_AGREE}, at the largest radius",
-        lambda: share(ends(by_radius, "neighbors_radius")[0]),
+        lambda: share(_agreed(ends(by_radius, "neighbors_radius")[0])),
         above=0.5,
     )
     yield judge(
         "With a very small radius they do not.",
         "likely (section 2)",
         f"{_AGREE}, at the smallest radius",
-        lambda: share(ends(by_radius, "neighbors_radius")[1]),
+        lambda: share(_not_apart(ends(by_radius, "neighbors_radius")[1])),
         below=0.5,
     )
     norms = _norms()
@@ -81,26 +86,26 @@ def _claims(datasets: Datasets) -> Iterator[Claim]:
     )
 
 
-def _graph_claims(agreed: xr.DataArray, model: str) -> Iterator[Claim]:
+def _graph_claims(angle: xr.DataArray, model: str) -> Iterator[Claim]:
     yield judge(
         f"Headings agree if the graph is always connected ({model}).",
         "always (theorem 1)",
         _AGREE,
-        lambda: share(pick(agreed, vars_graph="connected")),
+        lambda: share(_agreed(pick(angle, vars_graph="connected"))),
         above=NEARLY_ALL,
     )
     yield judge(
         f"Headings agree if the graphs are only jointly connected ({model}).",
         "always (theorem 2)",
         _AGREE,
-        lambda: share(pick(agreed, vars_graph="jointly_connected")),
+        lambda: share(_agreed(pick(angle, vars_graph="jointly_connected"))),
         above=NEARLY_ALL,
     )
     yield judge(
         f"Headings do not agree if one agent stays cut off ({model}).",
         "never (section 2)",
         _AGREE,
-        lambda: share(pick(agreed, vars_graph="cut_off")),
+        lambda: share(_not_apart(pick(angle, vars_graph="cut_off"))),
         below=1 - NEARLY_ALL,
     )
 

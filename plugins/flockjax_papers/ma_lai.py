@@ -183,7 +183,7 @@ def _convergence(datasets: Datasets) -> Figure:
     decay.axvline(0.5, color="gray", linestyle=":")
     decay.set(xlabel="β", ylabel="share of runs that flock")
     draw.legend(curves)
-    draw.legend(decay)
+    decay.legend(fontsize=7, loc="lower left")
     return figure
 
 

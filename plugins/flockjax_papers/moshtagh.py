@@ -60,10 +60,11 @@ def _claims(datasets: Datasets) -> Iterator[Claim]:
         _AGREE,
         partial(_aligned, datasets["moshtagh_switching"]["heading_disagreement"]),
     )
+    end = led["time"].values[-1]
     for start, error in draw.each(led, _SPREAD):
         yield always(
-            f"The flock takes the heading of a fixed leader ({start}).",
-            "it does (section V, fig. 6)",
+            f"The flock has the heading of a fixed leader by time {end:g} ({start}).",
+            "it does in the limit (section V), and in one run (fig. 6)",
             f"share of runs that end within {_ALIGNED} rad of the leader",
             partial(_aligned, error, leaders_turn_rate=0),
         )
@@ -96,7 +97,7 @@ def _angles(datasets: Datasets) -> Figure:
     dwell.set(title="switching graphs", ylabel="heading disagreement (rad)")
     led.set(title="with a leader", ylabel="angle to the leader (rad)")
     for panel in (free, dwell, led):
-        draw.legend(panel)
+        panel.legend(fontsize=7, loc="upper right" if panel is free else "lower left")
     return figure
 
 

@@ -1,0 +1,41 @@
+import pytest
+
+from papers.reproducing import Reproduction, assert_agrees
+
+# From a separate float64 implementation. By agents and groups: the flocking time and the flocking
+# diameter, each with its standard error.
+REFERENCE = {
+    (10, 1): (3.58, 0.06, 4.72, 0.05),
+    (10, 10): (3.29, 0.06, 4.46, 0.04),
+    (50, 1): (4.44, 0.07, 5.92, 0.03),
+    (50, 10): (3.83, 0.05, 5.53, 0.03),
+}
+
+
+def test_reference_table_and_verdicts(cli):
+    narrowed = "agents=10,50", "scheduler.groups=1,10", "model.beta=0.25,2", "steps=40"
+    paper = Reproduction(cli, "ma_lai", *narrowed)
+    store = paper.store("ma_lai").sel(start_speed_spread=0)
+    for (agents, groups), row in REFERENCE.items():
+        runs = store.sel(agents=agents, scheduler_groups=groups)
+        assert_agrees(runs["flocking_time"], *row[:2])
+        assert_agrees(runs["flocking_diameter"], *row[2:])
+
+    for unit, wanted in (("periods", 0.92), ("substeps", 9.2)):
+        claim = paper.claim("four times", unit)
+        assert (claim["ours"], claim["verdict"]) == (pytest.approx(wanted, rel=0.06), "fails")
+    assert paper.verdict("Table 1") == "fails"
+    assert paper.verdict("β below") == paper.verdict("β above") == "holds"
+    assert paper.verdict("Doubling") == "not tested"
+    ours = store["flocking_diameter"].sel(agents=50, scheduler_groups=10).mean().item()
+    assert f"{ours:.2f} / 1.95" in (paper.folder / "claims.md").read_text().splitlines()[-1]
+    assert paper.figures == ["ma_lai_asynchrony", "ma_lai_convergence"]
+
+
+def test_another_scheduler_takes_the_groups_with_it(cli):
+    paper = Reproduction(cli, "ma_lai", "scheduler=poisson", "agents=10", "steps=40", "seeds=20")
+    store = paper.store("ma_lai")
+    assert "poisson" in store.attrs["config"]
+    assert "scheduler_groups" not in store.dims
+    assert paper.verdict("Asynchrony lengthens") == "not tested"
+    assert paper.claim("speeds take longer")["ours"] == pytest.approx(1, abs=0.1)

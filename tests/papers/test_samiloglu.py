@@ -1,0 +1,50 @@
+import numpy as np
+
+from papers.reproducing import Reproduction, assert_agrees
+
+MODELS = ["heading_average", "relative_angle", "vicsek"]
+
+# From a separate float64 implementation. By space, bound and turn limit, for each model: the mean
+# distance and the clusters at the last step, each with its standard error.
+REFERENCE = {
+    ("open", 0, 1): [
+        (578.1, 1.6, 17.44, 0.13),
+        (622.8, 1.4, 17.97, 0.13),
+        (617.6, 1.6, 16.88, 0.12),
+    ],
+    ("open", 0, 10): [(163.3, 3.8, 3.58, 0.06), (443.4, 6.8, 5.26, 0.08), (394.5, 7.5, 4.39, 0.07)],
+    ("open", 10, 180): [
+        (248.4, 5.2, 6.10, 0.12),
+        (494.0, 5.2, 8.89, 0.12),
+        (447.5, 6.7, 6.89, 0.11),
+    ],
+    ("reflecting", 0, 10): [
+        (18.92, 0.58, 1.40, 0.04),
+        (1.85, 0.11, 1.01, 0.01),
+        (2.81, 0.39, 1.03, 0.01),
+    ],
+    ("reflecting", 10, 180): [
+        (4.64, 0.04, 1.005, 0.005),
+        (21.0, 1.3, 1.57, 0.04),
+        (6.35, 0.5, 1.05, 0.02),
+    ],
+}
+
+
+def test_reference_table_and_verdicts(cli):
+    paper = Reproduction(cli, "samiloglu", "seeds=32", "model.max_turn=1deg,10deg,180deg")
+    store = paper.store("samiloglu")
+    for (space, bound, limit), rows in REFERENCE.items():
+        runs = store.sel(space=space, delay_max=bound, time=500 if space == "open" else 1000)
+        runs = runs.sel(model_max_turn=np.radians(limit), method="nearest")
+        for model, row in zip(MODELS, rows, strict=True):
+            assert_agrees(runs["mean_distance"].sel(model=model), *row[:2])
+            assert_agrees(runs["clusters"].sel(model=model), *row[2:])
+
+    in_the_open = paper.claim("tightest", "(open)")
+    assert in_the_open["ours"] < 1
+    assert "fails in 0 of 12" in in_the_open["note"]
+    assert paper.verdict("tightest", "(reflecting)") == "fails"
+    assert paper.verdict("bounded region") == "holds"
+    assert paper.verdict("drifts") == "holds"
+    assert paper.figures == ["samiloglu_drift", "samiloglu_limits", "samiloglu_turning"]

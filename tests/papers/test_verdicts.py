@@ -1,0 +1,80 @@
+"""Intervals cover as often as they say, and verdicts follow from them."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from scipy import stats
+
+from flockjax_papers._claims import judge
+from flockjax_papers._intervals import mean, ratio, share
+from flockjax_papers._runs import last, pick
+
+NOISE = np.random.default_rng(0).normal(size=(3, 400, 30))
+
+
+def runs(values):
+    values = np.atleast_2d(values)
+    return xr.DataArray(values, {"cell": np.arange(len(values))}, ("cell", "seed"))
+
+
+def ends(interval):
+    return interval["low"].item(), interval["high"].item()
+
+
+def test_means_and_shares_equal_scipy_s():
+    sample = NOISE[0, 0]
+    assert ends(mean(runs(sample))) == pytest.approx(
+        stats.ttest_1samp(sample, 0).confidence_interval()
+    )
+    for yes in (0, 7, 30):
+        wanted = stats.binomtest(yes, 30).proportion_ci()
+        assert ends(share(runs(np.arange(30) < yes))) == pytest.approx(wanted)
+
+
+def test_the_ends_of_a_ratio_are_where_a_paired_test_turns_significant():
+    bottom = 2 + NOISE[0, 0]
+    top = 3 * bottom + NOISE[1, 0]
+    for end in ends(ratio(runs(top), runs(bottom))):
+        assert stats.ttest_rel(top, end * bottom).pvalue == pytest.approx(0.05)
+    centered = runs(bottom - bottom.mean() + 0.01)
+    assert ends(ratio(runs(top), centered)) == (-np.inf, np.inf)
+
+
+def verdict(values, **bounds):
+    return judge("", "", "", lambda: mean(runs(values)), **bounds)
+
+
+def test_many_cells_do_not_make_a_failure_by_chance():
+    assert verdict(NOISE[0], above=0).verdict == "undecided"
+
+
+def test_a_verdict_needs_the_whole_interval_in_every_cell():
+    shifted = NOISE[0, :3] + np.array([[5], [3], [9]])
+    assert verdict(shifted, above=0).verdict == "holds"
+    assert verdict(shifted, above=3).verdict == "undecided"
+    failed = verdict(shifted, above=0, below=7)
+    assert (failed.verdict, failed.ours) == ("fails", pytest.approx(shifted[2].mean()))
+    assert failed.note == "holds in 2 and fails in 1 of 3 cells; worst: cell=2"
+
+
+@pytest.mark.parametrize("seeds", [1, 2, 9])
+def test_a_few_equal_runs_decide_nothing(seeds):
+    assert verdict(np.ones(seeds), above=0).verdict == "undecided"
+    assert verdict(np.ones(seeds), below=0).verdict == "undecided"
+
+
+def test_missing_runs_are_counted_and_many_leave_it_undecided():
+    for missing, wanted in ((1, "holds"), (5, "undecided"), (30, "undecided")):
+        claim = verdict(np.where(np.arange(30) < missing, np.nan, 9 + NOISE[0, 0]), above=0)
+        assert (claim.verdict, claim.note) == (wanted, f"runs without a value: {missing}")
+
+
+def test_a_claim_without_its_runs_is_not_tested():
+    claim = judge("", "", "", lambda: mean(pick(runs(NOISE[0]), cell=-1)), above=0)
+    assert (claim.verdict, claim.note) == ("not tested", "no runs with cell=-1")
+
+
+def test_last_takes_each_point_s_own_end_and_no_stale_value_of_a_diverged_run():
+    values = [[[1, 2, np.nan], [3, 4, np.nan]], [[5, 6, 7], [8, 9, np.nan]]]
+    found = last(xr.DataArray(values, dims=("cell", "seed", "time")))
+    np.testing.assert_array_equal(found, [[2, 4], [7, np.nan]])
