@@ -1,5 +1,7 @@
 """Each check catches the fault that it is there for."""
 
+from typing import ClassVar
+
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -21,6 +23,8 @@ class Careless(fj.Model):
 
 @fj.component
 class Singular(fj.Model):
+    suggests: ClassVar = {"neighbors": fj.Everyone()}
+
     def steer(self, me, near, now):
         closeness = near.total(jnp.linalg.norm(near.offset, axis=0)) / near.count
         return me.replace(velocity=me.velocity * closeness / me.speed)

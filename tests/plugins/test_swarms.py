@@ -6,6 +6,7 @@ import inspect
 import numpy as np
 import pytest
 from scipy.optimize import brentq
+from scipy.spatial import KDTree
 
 import flockjax as fj
 from flockjax_models import Couzin, Dorsogna, couzin, dorsogna
@@ -94,7 +95,9 @@ def test_the_mill_turns_one_way_around_an_empty_core(cli):
     assert fj.analysis.final(runs, "milling") > 0.95
     position, velocity = (runs[name].values[0, -1] for name in ("position", "velocity"))
     distances = np.linalg.norm(position - position.mean(axis=0), axis=1)
-    assert distances.min() > 0.3 * distances.mean()
+    # In a filled disc, the center would be nearer to an agent than agents are to each other.
+    spacing = KDTree(position).query(position, k=[2])[0].mean()
+    assert distances.min() > spacing
     assert distances.std() > 0.1 * distances.mean()
     free_speed = np.sqrt(Dorsogna().propulsion / Dorsogna().friction)
     assert np.linalg.norm(velocity, axis=1).mean() == pytest.approx(free_speed, rel=0.03)

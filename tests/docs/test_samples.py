@@ -1,0 +1,51 @@
+"""The code in the docs runs, and their links lead somewhere."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+PAGES = ("tutorial", "write-a-model", "write-a-scheduler", "figures", "analysis", "swarms")
+BLOCK = re.compile(r"^(<!-- not run -->\n+)?```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+
+
+def samples(page, languages):
+    """Each block's language and code, padded so that a traceback has the page's line numbers."""
+    text = page.read_text(encoding="utf-8")
+    return [
+        (match[2], "\n" * text.count("\n", 0, match.start(3)) + match[3])
+        for match in BLOCK.finditer(text)
+        if match[2] in languages and not match[1]
+    ]
+
+
+@pytest.mark.parametrize("name", ["README.md", *(f"docs/{name}.md" for name in PAGES)])
+def test_samples_run(cli, name):
+    page, namespace = ROOT / name, {"__name__": "__main__"}
+    blocks = samples(page, ["python"] if name == "README.md" else ["python", "sh"])
+    assert blocks
+    for language, code in blocks:
+        if language == "python":
+            exec(compile(code, page, "exec"), namespace)
+            continue
+        for line in filter(None, code.replace("\\\n", " ").splitlines()):
+            program, *words = shlex.split(line, comments=True)
+            assert program == "flockjax", f"Mark the block with `{line}` as not run."
+            ran = cli(*words)
+            assert ran.code == 0, f"{line}\n{ran.err}"
+
+
+def test_links_lead_to_files():
+    broken = [
+        f"{page.name}: {target}"
+        for page in (ROOT / "README.md", *ROOT.glob("docs/*.md"))
+        for target in re.findall(r"\]\(([^)#:]+)[#)]", BLOCK.sub("", page.read_text("utf-8")))
+        if not (page.parent / target).exists()
+    ]
+    assert not broken
+
+
+def test_the_animation_is_small():
+    assert (ROOT / "docs/figures/flock.gif").stat().st_size < 10**6
