@@ -1,25 +1,26 @@
 # @package _global_
-# For `flockjax tune`: the Cucker-Smale gain that aligns fastest at sensing delays of 1 to 4 steps.
+# For `flockjax tune`: the Cucker-Smale gain that aligns best under sensing delays of 2 to 6 steps.
 defaults:
   - override /model: cucker_smale
 
 model:
   gain: 0.5
-agents: 30
-steps: 80
+agents: 10
+steps: 30
 dt: 0.25
 delay:
   min: ${delay.max}
 record:
-  metrics: [flocking_time, polarization]
-seeds: 32
+  metrics: [velocity_spread, polarization]
+seeds: 64
 
 tune:
   params: [model.gain]
-  minimize: smooth_flocking_time
-  iterations: 40
+  minimize:
+    velocity_spread: {window: 12}  # Too much gain overshoots on stale velocities, and rings.
+  tail: 0.25
 
 hydra:
   sweeper:
     params:
-      delay.max: 1,2,4
+      delay.max: 2,4,6

@@ -18,7 +18,7 @@ agents: 30
 steps: 60
 record:
   metrics: [collisions]
-seeds: 64
+seeds: 32
 
 tune:
   params: [model.matching, model.cohesion, model.repulsion]

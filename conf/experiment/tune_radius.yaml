@@ -13,7 +13,7 @@ space:
   size: 7.0
 agents: 100
 steps: 500
-seeds: 32
+seeds: 16
 
 tune:
   params: [neighbors.radius]

@@ -66,14 +66,13 @@ def _words(key: Array | int) -> Array:
 class _Division(NamedTuple):
     """A run cut into segments of `pieces` pieces of up to `length` steps.
 
-    Every `per_record`-th piece ends on a record. If `ragged`, some pieces are shorter or empty.
+    Every `per_record`-th piece ends on a record. Some pieces may be shorter, or empty.
     """
 
     segments: int
     pieces: int
     length: int
     per_record: int
-    ragged: bool
 
 
 def _divide(steps: int, stride: int, span: int) -> _Division:
@@ -89,8 +88,7 @@ def _divide(steps: int, stride: int, span: int) -> _Division:
     per_record = -(-stride // length)
     total = -(-steps // stride) * per_record
     pieces = near(total, max(1, span // length))
-    segments = -(-total // pieces)
-    return _Division(segments, pieces, length, per_record, segments * pieces * length != steps)
+    return _Division(-(-total // pieces), pieces, length, per_record)
 
 
 @jax.jit
@@ -126,12 +124,11 @@ def _fly(experiment: Experiment, state: State) -> tuple[State, Any]:
         first = record * stride + part * cut.length
         end = jnp.minimum(jnp.minimum(first + cut.length, (record + 1) * stride), steps)
 
-        @_checkpoint
         def one_step(state: State, step: Array) -> tuple[State, None]:
-            onward = functools.partial(advance, experiment, step=step)
-            if cut.ragged:  # Skipping steps compiles the step once; a loop for the rest, again.
-                return lax.cond(step < end, onward, lambda same: same, state), None
-            return onward(state), None
+            # Skipping surplus steps compiles the step only once. The branch also keeps JAX from
+            # hoisting constant arrays of pairs out of the loop, to be read again in every step.
+            onward = _checkpoint(lambda state: advance(experiment, state, step))
+            return lax.cond(step < end, onward, lambda same: same, state), None
 
         state, _ = lax.scan(one_step, state, first + jnp.arange(cut.length, dtype=jnp.int32))
         return state, _checkpoint(_record)(experiment, state, end)

@@ -1,1 +1,3 @@
 """Tune gains through the dynamics."""
+
+from flockjax.tuning import objectives as objectives

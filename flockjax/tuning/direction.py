@@ -32,12 +32,13 @@ class Site:
         diverging would otherwise fill the optimizer's memory.
         """
         choices = self._presumed(earlier)
-        exact = self._exact(by_autodiff(choices).any(axis=1))
+        exact = self._exact(np.flatnonzero(by_autodiff(choices).any(axis=1)))
         doubted = np.zeros(choices.shape, bool)
         if self.problem.options.estimator == "auto":
             doubted = by_autodiff(choices) & (erratic(exact) | (earlier is None))
         slopes = np.nan_to_num(exact).mean(axis=-1)
-        choices[(choices == Choice.AUTODIFF_FORCED) & (slopes == 0)] += 1
+        blind = (choices == Choice.AUTODIFF_FORCED) & (slopes == 0)
+        choices[blind] = Choice.AUTODIFF_FORCED_BUT_BLIND
         for where, paired in self._secants(doubted | ~by_autodiff(choices), 1).items():
             if doubted[where]:
                 choices[where] = judge(exact[where], paired, _SLACK)
@@ -68,7 +69,7 @@ class Site:
     def _exact(self, wanted: np.ndarray) -> np.ndarray:
         """`(starts, keys, seeds)`: autodiff's slopes by position, for the `wanted` starts."""
         samples = np.zeros((*self.values.shape, len(self.seeds)))
-        if wanted.any():
+        if len(wanted):
             found = zip(*self.runs.slopes(self.values[wanted, None], self.seeds), strict=True)
             samples[wanted] = [pathwise(*each, self.problem.options.tail) for each in found]
         return np.asarray(samples * self.problem.coordinates.stretch(self.values)[..., None])
@@ -81,9 +82,11 @@ class Site:
         options, coordinates = self.problem.options, self.problem.coordinates
         steps = factor * options.perturbation * np.eye(wanted.shape[1])[keys]
         points = np.stack([coordinates.moved(self.values[starts], s * steps) for s in (-1, 0, 1)])
-        below, above = np.split(self.runs.losses(np.vstack(points[::2])[:, None], self.seeds), 2)
+        below, above = np.split(
+            self.runs.losses(np.vstack([points[0], points[2]])[:, None], self.seeds), 2
+        )
         losses, places = np.stack([below, self.losses[starts], above]), coordinates.position(points)
         return {
-            (start, key): secant(losses[:, pair], places[:, pair, key], options.tail)
+            (int(start), int(key)): secant(losses[:, pair], places[:, pair, key], options.tail)
             for pair, (start, key) in enumerate(zip(starts, keys, strict=True))
         }

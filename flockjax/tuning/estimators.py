@@ -11,7 +11,7 @@ import numpy as np
 
 from flockjax.tuning.risk import by_seed, penalized, weights
 
-_ERRORS = 3.0  # How many standard errors a difference must exceed.
+ERRORS = 3.0  # How many standard errors a difference must exceed.
 _ENOUGH_SEEDS = 4
 
 
@@ -112,6 +112,6 @@ def judge(exact: np.ndarray, paired: Secant, slack: float) -> Choice:
     allowed = paired.bend + slack * abs(paired.samples.mean())
     if own > 2 * other + allowed:
         return Choice.PERTURBATION_NOISY
-    if abs(exact.mean() - paired.samples.mean()) > _ERRORS * apart + allowed:
+    if abs(exact.mean() - paired.samples.mean()) > ERRORS * apart + allowed:
         return Choice.PERTURBATION_BIASED
     return Choice.AUTODIFF_AGREES

@@ -46,7 +46,7 @@ def make_layout(problem: Problem, obstacle: str | None) -> Layout:
     flags = {"flag_values": list(map(int, Choice)), "flag_meanings": meanings}
     flags |= {"comment": obstacle} if obstacle else {}
     seeds, count = problem.unseen_seeds(1), len(conditions.experiments)
-    held_out = {"seed": seeds[0], "seeds": len(seeds), "runs": count * len(seeds)}
+    held_out: dict[str, Any] = {"seed": seeds[0], "seeds": len(seeds), "runs": count * len(seeds)}
     variables |= {
         "failed": variable("iteration", "runs that diverged or had no value"),
         "estimator": variable("iteration param", "source of the slope", "int8", **flags),

@@ -66,9 +66,9 @@ def _compared(values: np.ndarray, reduce: Callable[[np.ndarray], np.ndarray]) ->
         return [before, after, after - before]
 
     count, random = values.shape[-1], np.random.default_rng(0)
-    drawn = np.array([stages(random.integers(count, size=count)) for _ in range(_RESAMPLES)])
-    ends = [
-        np.quantile(x[~np.isnan(x)], [0.025, 0.975]) if np.isfinite(x).any() else [np.nan] * 2
-        for x in drawn.T
-    ]
+    draws = (np.asarray(random.integers(count, size=count)) for _ in range(_RESAMPLES))
+    ends = np.full((len(STAGES), 2), np.nan)
+    for stage, drawn in enumerate(np.transpose([stages(seeds) for seeds in draws])):
+        if np.isfinite(drawn).any():
+            ends[stage] = np.nanquantile(drawn, [0.025, 0.975])
     return np.column_stack([stages(np.arange(count)), ends])

@@ -108,8 +108,10 @@ class Tuning:
                 for name, values in contents(self.problem, search, scores).items():
                     arrays[name][...] = values
 
-            saved = place.read(_CHECKPOINT)
-            search = Search.from_bytes(saved) if saved else first or self._first()
+            if saved := place.read(_CHECKPOINT):
+                search = Search.begin(self.problem, self.optimizer).restored(saved)
+            else:
+                search = first or self._first()
             keep(*self._search(search, keep, progress))
             place.remove(_CHECKPOINTS)
 

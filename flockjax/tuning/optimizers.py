@@ -91,7 +91,9 @@ class Optimizer:
 
         def step(direction: Any, state: list[Any], position: Any) -> tuple[Any, list[Any]]:
             structure = jax.tree.structure(optimizer.init(position))
-            update, new = optimizer.update(direction, structure.unflatten(state), position)
+            update, new = optimizer.update(
+                direction, jax.tree.unflatten(structure, state), position
+            )
             return update, jax.tree.leaves(new)
 
         self._step = jax.jit(jax.vmap(step))

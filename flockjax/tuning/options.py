@@ -51,7 +51,7 @@ class Tune(Component):
         if self.optimizer is None:
             object.__setattr__(self, "optimizer", DEFAULT_OPTIMIZER)
         elif isinstance(self.optimizer, Mapping) and self.optimizer["name"] == "adam":
-            object.__setattr__(self, "optimizer", DEFAULT_OPTIMIZER | self.optimizer)
+            object.__setattr__(self, "optimizer", {**DEFAULT_OPTIMIZER, **self.optimizer})
 
     def described(self) -> dict[str, Any]:
         """The `tune` section of a config."""

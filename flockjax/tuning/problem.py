@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from flockjax.config.resolved import resolved_config
-from flockjax.config.seeds import describe_seeds, seed_numbers
+from flockjax.config.seeds import describe_seeds
 from flockjax.config.settings import flatten, nest
 from flockjax.config.sobol import sobol
 from flockjax.config.study import Study
@@ -86,7 +86,8 @@ class Problem:
             bounded = np.isfinite(np.array(bounds)).all(axis=1) & np.isin(keys, list(given))
             starts = _scattered(starts[0], coordinates, bounded, options.starts)
         problem = cls(conditions, options, coordinates, starts, same_seeds)
-        problem.unseen_seeds(1)
+        if (last := problem.unseen_seeds(1)[-1]) > np.iinfo(np.uint32).max:
+            raise InputError(f"The last seed would be {last:,}, past 2^32. Lower seed or seeds.")
         return problem
 
     def seeds(self, iteration: int) -> Sequence[int]:
@@ -98,7 +99,7 @@ class Problem:
     def unseen_seeds(self, batch: int) -> Sequence[int]:
         """Seeds past those of the iterations: batch 0 picks the best start, and 1 scores it."""
         first = max(self.seeds(self.options.iterations)) + 1 + batch * self.options.holdout
-        return seed_numbers(first, self.options.holdout)
+        return range(first, first + self.options.holdout)
 
     def config(self) -> dict[str, Any]:
         """The config of this tuning."""

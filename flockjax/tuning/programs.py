@@ -102,7 +102,8 @@ class Objective:
 
         def one(values: Array, scalars: Array, seed: Array) -> Any:
             own, common = iter(scalars), iter(shared)
-            fixed = structure.unflatten([next(common if np.ndim(x) else own) for x in leaves])
+            fields = [next(common if np.ndim(x) else own) for x in leaves]
+            fixed = jax.tree.unflatten(structure, fields)
             return (self._slopes if self.gradient else self._measure)(values, fixed, seed)
 
         if len(seeds) == 1:  # Under vmap a cell list would take every capacity at once.

@@ -3,10 +3,12 @@
 import io
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
 from flockjax.errors import RunError
 from flockjax.tuning.direction import CHECK_EVERY, Site
+from flockjax.tuning.foothold import Foothold
 from flockjax.tuning.optimizers import Optimizer
 from flockjax.tuning.problem import Problem
 from flockjax.tuning.risk import penalized, risk
@@ -23,6 +25,8 @@ class Search(NamedTuple):
         failed: `(iterations + 1, starts)`: how many runs diverged or had no value.
         choices: `(iterations + 1, starts, keys)`: the `Choice` behind the step from there.
         extremes: The least and the worst loss of any run so far.
+        proposed: `(starts, keys)`: the values for the next iteration.
+        foothold: The best values so far.
         memory: The optimizer's state.
     """
 
@@ -32,57 +36,66 @@ class Search(NamedTuple):
     failed: np.ndarray
     choices: np.ndarray
     extremes: np.ndarray
+    proposed: np.ndarray
+    foothold: Foothold
     memory: list[np.ndarray]
 
     @classmethod
     def begin(cls, problem: Problem, optimizer: Optimizer) -> "Search":
-        shape = (problem.options.iterations + 1, *problem.starts.shape)
-        values, blank = np.full(shape, np.nan), np.full(shape[:2], np.nan)
-        values[0] = problem.starts
-        choices, extremes = np.zeros(shape, np.int8), np.full(2, np.nan)
-        return cls(0, values, blank, blank.copy(), choices, extremes, optimizer.first)
+        starts = problem.starts
+        shape = (problem.options.iterations + 1, *starts.shape)
+        values, loss, failed, extremes = (
+            np.full(each, np.nan) for each in (shape, shape[:2], shape[:2], 2)
+        )
+        choices, foothold = np.zeros(shape, np.int8), Foothold.at(starts)
+        return cls(0, values, loss, failed, choices, extremes, starts, foothold, optimizer.first)
 
     @property
     def finished(self) -> bool:
         return self.done == len(self.values)
 
     def to_bytes(self) -> bytes:
-        np.savez(buffer := io.BytesIO(), *self[:-1], *self.memory)
+        np.savez(buffer := io.BytesIO(), *jax.tree.leaves(self))
         return buffer.getvalue()
 
-    @classmethod
-    def from_bytes(cls, content: bytes) -> "Search":
-        done, values, loss, failed, choices, extremes, *memory = np.load(
-            io.BytesIO(content)
-        ).values()
-        return cls(int(done), values, loss, failed, choices, extremes, memory)
+    def restored(self, content: bytes) -> "Search":
+        """A search of the same problem, from its bytes."""
+        arrays = np.load(io.BytesIO(content)).values()
+        saved: Search = jax.tree.unflatten(jax.tree.structure(self), arrays)
+        return saved._replace(done=int(saved.done))
 
 
 def iterate(search: Search, problem: Problem, runs: Runs, optimizer: Optimizer) -> Search:
-    """Score the present values and, unless they are the last, step on from them."""
-    now, seeds = search.done, problem.seeds(search.done)
-    values = search.values[now]
-    losses = runs.losses(values[:, None], seeds)
+    """Score the proposed values and, unless they are the last, step on from them."""
+    now, seeds, options = search.done, problem.seeds(search.done), problem.options
+    last = now == options.iterations
+    points = np.vstack([search.proposed, search.foothold.values])
+    both = np.stack(np.split(runs.losses(points[:, None], seeds), 2))
+    foothold, back = search.foothold.updated(search.proposed, both, options.tail, last)
+    values = np.where(back[:, None], foothold.values, search.proposed)
+    losses = np.where(back[:, None, None], both[1], both[0])
+
     seen = np.append(losses, search.extremes)
     extremes = np.array([np.fmin.reduce(seen), np.fmax.reduce(seen)])
     # A failed run counts as worse than any so far, so the curve cannot fall by losing runs.
     counted = penalized(seen[None])[0, : losses.size].reshape(losses.shape)
-    search.loss[now] = np.inf if np.isnan(extremes[0]) else risk(counted, problem.options.tail)
+    search.values[now] = values
+    search.loss[now] = np.inf if np.isnan(extremes[0]) else risk(counted, options.tail)
     search.failed[now] = np.isnan(losses).sum(axis=(1, 2))
+    if last:
+        return search._replace(done=now + 1)
 
-    memory = search.memory
-    if now < problem.options.iterations:
-        earlier = search.choices[now - 1] if now % CHECK_EVERY else None
-        site = Site(problem, runs, values, seeds, losses)
-        direction, search.choices[now] = site.direction(earlier)
-        if now == 0 and np.isnan(losses).all() and not direction.any():
-            raise RunError(_hopeless(problem))
-        position = problem.coordinates.position
-        step, memory = optimizer.step(
-            direction, memory, position(values) - position(problem.starts)
-        )
-        search.values[now + 1] = problem.coordinates.moved(values, np.nan_to_num(step))
-    return search._replace(done=now + 1, extremes=extremes, memory=memory)
+    earlier = search.choices[now - 1] if now % CHECK_EVERY else None
+    direction, search.choices[now] = Site(problem, runs, values, seeds, losses).direction(earlier)
+    if now == 0 and np.isnan(losses).all() and not direction.any():
+        raise RunError(_hopeless(problem))
+    coordinates = problem.coordinates
+    traveled = coordinates.position(values) - coordinates.position(problem.starts)
+    step, memory = optimizer.step(direction, search.memory, traveled)
+    proposed = coordinates.moved(values, foothold.pace[:, None] * np.nan_to_num(step))
+    return search._replace(
+        done=now + 1, extremes=extremes, proposed=proposed, foothold=foothold, memory=memory
+    )
 
 
 def _hopeless(problem: Problem) -> str:
