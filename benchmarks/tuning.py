@@ -32,6 +32,7 @@ DRONES = fj.Experiment(
     agents=40,
     steps=200,
 )
+SEEDS = 32
 GAINS = ["model.matching", "model.cohesion", "model.repulsion", "neighbors.radius"]
 
 
@@ -43,7 +44,7 @@ def runs_of(experiment, keys, seeds, devices):
     return Runs(conditions, devices, seeds), conditions.values[None]
 
 
-def seconds(function, *arguments, repeats=5):
+def seconds(function, *arguments, repeats=3):
     """The least time of some calls, after one that compiles."""
     function(*arguments)
     times = []
@@ -55,12 +56,12 @@ def seconds(function, *arguments, repeats=5):
 
 
 def cost():
-    print("A gradient, in forward runs (goal: at most 6). 64 seeds.")
+    print(f"A gradient, in forward runs (goal: at most 6). {SEEDS} seeds.")
     print(f"{'':<44}{'gradient':>10}{'soft edge':>12}{'hard edge':>12}")
     cases = {
         "velocity_matching, 40 agents, 200 steps": (DRONES, GAINS),
-        "velocity_matching, 100 agents, 1,000 steps": (
-            DRONES.replace(agents=100, steps=1000),
+        "velocity_matching, 100 agents, 500 steps": (
+            DRONES.replace(agents=100, steps=500),
             GAINS,
         ),
         "cucker_smale, 50 agents, 200 steps": (
@@ -75,12 +76,12 @@ def cost():
     for name, (experiment, keys) in cases.items():
         experiment = experiment.replace(record=fj.Record(metrics="velocity_spread"))
         with Devices() as devices:
-            runs, point = runs_of(experiment, keys, 64, devices)
-            gradient = seconds(runs.slopes, point, range(64))
-            hard = soft = seconds(runs.losses, point, range(64))
+            runs, point = runs_of(experiment, keys, SEEDS, devices)
+            gradient = seconds(runs.slopes, point, range(SEEDS))
+            hard = soft = seconds(runs.losses, point, range(SEEDS))
         if isinstance(experiment.neighbors, fj.Radius):
             softened = experiment.set({"neighbors.softness": 0.05, "record.every": 10**6})
-            soft = seconds(lambda each: fj.run(each, seeds=64), softened)
+            soft = seconds(lambda each: fj.run(each, seeds=SEEDS), softened)
         print(f"{name:<44}{gradient:>8.3f} s{gradient / soft:>11.1f}x{gradient / hard:>11.1f}x")
 
 
@@ -119,15 +120,18 @@ def search():
         tuning = Tuning(problem, devices)
         tuned = min((_tuner(tuning) for _ in range(4)), key=lambda curve: curve[-1, 0])
         wide = Runs(problem.conditions, devices, usual=256)
-        budget = 30 * tuned[-1, 0]
-        drawn = [_random(wide, np.random.default_rng(n), budget) for n in range(5)]
+        budget = 12 * tuned[-1, 0]
+        drawn = [_random(wide, np.random.default_rng(n), budget) for n in range(3)]
 
     print("Time to reach a loss with 4 gains (goal: 10 times less than random search).")
-    print(f"Random search is log-uniform; the median of 5 tries of {budget:.1f} s each.")
+    print(f"Random search is log-uniform; the median of 3 tries of {budget:.1f} s each.")
     print(f"{'loss / first':>12}{'tuner':>10}{'random':>12}{'ratio':>10}")
     for share in (1e-1, 1e-2, 1e-3, 1e-4):
         goal = share * tuned[0, 1]
         own, other = _reached(tuned, goal), np.median([_reached(each, goal) for each in drawn])
+        if np.isinf(own):
+            print(f"{share:>12.0e}  not reached by the tuner in {options.iterations} iterations")
+            continue
         more, other = ">" if other > budget else " ", min(other, budget)
         print(f"{share:>12.0e}{own:>8.3f} s  {more}{other:>7.3f} s  {more}{other / own:>6.1f}x")
 

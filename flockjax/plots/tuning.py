@@ -9,11 +9,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from flockjax.config.study import dimension
+from flockjax.plots.style import COLORS, Sheet
 from flockjax.tuning.estimators import by_autodiff
 from flockjax.tuning.history import is_finished
 from flockjax.tuning.report import improved
 
-_BEST, _OTHERS, _PERTURBED, _FAILED = "#0072b2", "0.78", "#e69f00", "#d55e00"
+_BEST, _FAILED, _PERTURBED, _OTHERS = COLORS[0], COLORS[1], COLORS[4], "0.78"
 _LOG_FROM = 30  # The ratio of the largest to the smallest value.
 
 
@@ -23,7 +24,7 @@ def plot_tuning(dataset: xr.Dataset) -> Figure:
     panels = len(keys) + 2
     columns = 2 if panels == 4 else 3
     rows = math.ceil(panels / columns)
-    figure = Figure(figsize=(3.6 * columns, 2.8 * rows + 0.4), layout="constrained")
+    figure = Sheet(figsize=(3.6 * columns, 2.8 * rows + 0.4), layout="constrained")
     loss, held_out, *rest = (figure.add_subplot(rows, columns, 1 + n) for n in range(panels))
 
     _lines(loss, dataset["loss"], dataset["loss_by_start"], "loss")

@@ -61,8 +61,8 @@ def make_layout(problem: Problem, obstacle: str | None) -> Layout:
 
 def _label(term: Term) -> str:
     if isinstance(term.window, tuple):
-        return f"{term.name}, steps {term.window[0]} to {term.window[1]}"
-    return f"{term.name}, last {term.window} steps" if term.window else term.name
+        return f"{term.name} in steps {term.window[0]} to {term.window[1]}"
+    return f"{term.name} in the last {term.window} steps" if term.window else term.name
 
 
 def _distinct(labels: list[str]) -> list[str]:

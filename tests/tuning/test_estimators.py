@@ -185,3 +185,17 @@ def test_sensitivity_has_no_derivative_where_runs_fail():
     found = fj.sensitivity(fj.Experiment(model=Brittle()), "model.gain", speed, sweep=sweep)
     np.testing.assert_allclose(found["derivative"][:, 0], [-0.25, np.nan], rtol=1e-5)
     assert (found["failed"] > 0).values.tolist() == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("estimator", "choices"),
+    [
+        ("autodiff", [Choice.AUTODIFF_FORCED, Choice.AUTODIFF_FORCED_BUT_BLIND]),
+        ("perturbation", [Choice.PERTURBATION_FORCED] * 2),
+    ],
+)
+def test_either_estimator_can_be_forced(estimator, choices):
+    keys, options = ["model.gain", "leaders.turn_rate"], {"estimator": estimator, "iterations": 30}
+    tuned = fj.tune(PAIR, keys, maximize={"velocity_spread": -1}, **options)
+    assert tuned.history["estimator"][0].values.tolist() == choices
+    assert tuned.params["model.gain"] == pytest.approx(1, rel=0.02)
