@@ -20,7 +20,8 @@ def export(
     """Write a store, a dataset or a result of this module as CSV (`.csv`) or netCDF (`.nc`).
 
     The CSV has a row per run and record, and a column per swept key and metric. It leaves out
-    `position` and `velocity`, unless the dataset holds nothing else. netCDF keeps everything.
+    `position` and `velocity`, unless the dataset holds nothing else. That of a tuning store has a
+    row per iteration. netCDF keeps everything.
     """
     path = destination(out, (".csv", ".nc"))
     if path.exists() and not overwrite:
@@ -37,6 +38,8 @@ def export(
 
 def _write_csv(dataset: xr.Dataset, path: Path) -> None:
     names = [name for name in dataset if "agent" not in dataset[name].dims] or list(dataset)
+    if "iteration" in dataset.dims:
+        names = [name for name in names if dataset[name].dims == ("iteration",)] or names
     table = dataset[names]
     widest_first = sorted(table.values(), key=lambda values: -values.ndim)
     dims = list(dict.fromkeys(dim for values in widest_first for dim in values.dims))

@@ -8,16 +8,18 @@ import numpy as np
 import xarray as xr
 
 from flockjax.config.interpolation import resolve
+from flockjax.config.request import OPTIONS
 from flockjax.config.resolved import from_yaml
 from flockjax.config.settings import Settings, flatten
 from flockjax.config.study import SAMPLE, dimension
+from flockjax.core.experiment import PARTS
 from flockjax.ensemble.selection import place_of
 from flockjax.errors import InputError
 
 _SWEEP = re.compile(r"^sweep:\n(?: .*\n)*+", re.MULTILINE)
 
 
-def config_text(dataset: xr.Dataset) -> str:
+def _config_text(dataset: xr.Dataset) -> str:
     """The config that made a dataset."""
     if "config" not in dataset.attrs:
         raise InputError("This dataset has lost its attribute `config`. Use the one from fj.run.")
@@ -49,7 +51,7 @@ def setting(dataset: xr.Dataset, key: str) -> xr.DataArray | None:
         return xr.DataArray(dataset[dimension(key)].variable.to_base_variable())
     if "config" not in dataset.attrs:
         return None
-    common, cases = _outline(config_text(dataset))
+    common, cases = _outline(_config_text(dataset))
     if key in common:
         return xr.DataArray(common[key])
     values = None
@@ -59,10 +61,11 @@ def setting(dataset: xr.Dataset, key: str) -> xr.DataArray | None:
     return values
 
 
-def point_of(run: xr.Dataset) -> Settings:
+def _point_of(run: xr.Dataset) -> Settings:
     """The swept keys of one run, with their values as the config has them."""
-    config = from_yaml(config_text(run))
-    sweep, point = config.get("sweep", {}), {}
+    config = from_yaml(_config_text(run))
+    sweep = config.get("sweep", {})
+    point: Settings = {}
     groups = {group[0]: group for group in config.get("zip", [])}
     for key in sweep.keys() - {key for group in groups.values() for key in group[1:]}:
         if dimension(key) not in run.coords:
@@ -80,8 +83,9 @@ def point_of(run: xr.Dataset) -> Settings:
 
 def settings_of(run: xr.Dataset) -> Settings:
     """Every setting of one run, with formulas worked out."""
-    common, cases = _outline(config_text(run))
-    flat = common | flatten(point_of(run))
+    common, cases = _outline(_config_text(run))
+    flat = common | flatten(_point_of(run))
     for case in cases:
         flat |= case["set"] if _matches(run, case["when"]) else {}
-    return resolve(flat)
+    # A whole part in a sweep, such as `delay`, is only the label of its case.
+    return resolve({key: flat[key] for key in flat if key not in (*OPTIONS, *PARTS)})

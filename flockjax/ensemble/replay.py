@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from flockjax.config.request import Request
-from flockjax.config.resolved import from_yaml
+from flockjax.config.settings import build
 from flockjax.core.experiment import Experiment
 from flockjax.ensemble import api
-from flockjax.ensemble.provenance import config_text, point_of
+from flockjax.ensemble.provenance import settings_of
 from flockjax.ensemble.selection import Source, as_dataset, one_run
 from flockjax.errors import InputError, RunError
 from flockjax.store.place import Place
@@ -57,18 +56,17 @@ def _experiment(run: xr.Dataset) -> Experiment:
     url = run.encoding.get("source")
     arrays = functools.partial(stored_array, Place.of(url)) if url else None
     try:
-        return Request(from_yaml(config_text(run)), arrays=arrays).experiment(point_of(run))
+        return build(settings_of(run), arrays)
     except InputError as error:
-        keep = "record.trajectories" if url else "record.trajectories, or to a store with out=,"
         raise InputError(
-            f"The run cannot be replayed. {error} A run made with {keep} does not need this."
+            f"The run cannot be replayed. {error} To keep its motion, set record.trajectories."
         ) from error
 
 
 def _compare(stored: xr.Dataset, made: xr.Dataset, marks: np.ndarray) -> None:
     """The runs of a sweep share a time axis, on which this one has filled only its `marks`."""
     if "time" in stored.coords:
-        steps = functools.reduce(np.intersect1d, (marks, stored["step"], made["step"]))
+        steps = np.intersect1d(marks, np.intersect1d(stored["step"], made["step"]))
         made = made.isel(time=np.isin(made["step"], steps))
         if "time" in stored.dims:
             stored = stored.isel(time=np.isin(stored["step"], steps))

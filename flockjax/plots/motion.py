@@ -97,7 +97,7 @@ def motion_of(
     records *= _RECORDS_PER_FRAME if flat["agents"] * records < _MOST_STATES else 1
     if "replica" in run.dims and "position" in run and int(run["seed"]) in run["replica"].values:
         run = run.sel(replica=int(run["seed"]))
-    elif "position" not in run or "replica" in run.coords:
+    elif "position" not in run or np.any(run.get("replica", run["seed"]) != run["seed"]):
         run = replay(run, every=max(1, math.ceil((last - first) / records)))
 
     run = run.isel(agent=slice(flat["agents"]), axis=slice(flat["space.dim"]))

@@ -88,7 +88,7 @@ def points(axes: Axes, bands: xr.Dataset, view: View, seeds: int) -> None:
         x, color = places[order], style["color"]
         mean, low, high, count = (line[name].values[order] for name in line)
         few = len(x) <= _MOST_MARKERS
-        marker = {"marker": MARKERS[number], "markersize": 4.5 if few else 2.5}
+        marker: dict[str, Any] = {"marker": MARKERS[number], "markersize": 4.5 if few else 2.5}
         if not is_numeric(coordinate):
             x = x + 0.5 * (number - (hues - 1) / 2) / hues
             axes.set_xlim(-0.5, len(x) - 0.5)

@@ -21,8 +21,8 @@ _PERCEIVED = ("offset", "distance2", "velocity", "direction", "heading")
 
 def updates(experiment: Experiment) -> dict[str, Array]:
     """The next velocities: `plain`, with the agents `relabeled`, and with `strangers` changed."""
-    labels = np.stack([np.arange(AGENTS), RELABELED, np.arange(AGENTS)])
-    found = jax.vmap(_update, (None, 0, 0))(experiment, labels, np.array([False, False, True]))
+    labels = jnp.stack([np.arange(AGENTS), RELABELED, np.arange(AGENTS)])
+    found = jax.vmap(_update, (None, 0, 0))(experiment, labels, jnp.array([False, False, True]))
     restored = found[1][:, np.argsort(RELABELED)]
     return {"plain": found[0], "relabeled": restored, "strangers": found[2]}
 

@@ -114,7 +114,8 @@ def with_gradient(experiment: Experiment) -> tuple[dict[str, Array], Experiment]
 def _quick_compilation() -> dict[str, Any]:
     """Each program runs once, so optimizing it would take longer than it saves."""
     known: dict[str, Any] = {}
-    for option in ({"xla_backend_optimization_level": 0}, {"xla_cpu_use_fusion_emitters": False}):
+    wanted: Any = {"xla_backend_optimization_level": 0}, {"xla_cpu_use_fusion_emitters": False}
+    for option in wanted:
         with contextlib.suppress(jax.errors.JaxRuntimeError):  # Not every XLA has both.
             jax.jit(jnp.negative).lower(0.0).compile(option)
             known |= option

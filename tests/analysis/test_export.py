@@ -44,6 +44,12 @@ def test_results_of_analysis_export_too(runs, tmp_path):
     assert len(pd.read_csv(fj.analysis.export(last, tmp_path / "last.csv"))) == 12
 
 
+def test_a_tuning_history_has_a_row_per_iteration(tmp_path):
+    history = xr.Dataset({"loss": ("iteration", [3.0, 1.0]), "held_out": ("stage", [3, 1, -2])})
+    text = fj.analysis.export(history, tmp_path / "history.csv").read_text()
+    assert text == "iteration,loss\n0,3.0\n1,1.0\n"
+
+
 def test_nothing_is_written_over_unasked(cli, runs, tmp_path):
     store, file = stored(runs, "runs.zarr"), tmp_path / "mine.csv"
     file.write_text("mine")

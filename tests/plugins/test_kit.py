@@ -27,7 +27,7 @@ class Singular(fj.Model):
 
     def steer(self, me, near, now):
         closeness = near.total(jnp.linalg.norm(near.offset, axis=0)) / near.count
-        return me.replace(velocity=me.velocity * closeness / me.speed)
+        return me.replace(velocity=me.velocity * (1 + closeness) / me.speed)
 
 
 @fj.component

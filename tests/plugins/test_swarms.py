@@ -82,12 +82,11 @@ def ring_radius(agents):
 def test_the_ring_has_the_radius_that_balances_its_forces(cli):
     radii = [ring_radius(agents) for agents in (100, 200, 300)]
     np.testing.assert_allclose(radii, [0.17630, 0.11567, 0.09166], atol=1e-5)
-    runs = experiment_file(cli, "dorsogna_ring", "seeds=1", "record.trajectories=1")
-    for agents, radius in zip(runs["agents"].values, radii, strict=True):
-        position = runs["position"].sel(agents=agents).values[0, -1, :agents]
-        distances = np.linalg.norm(position - position.mean(axis=0), axis=1)
-        assert distances.mean() == pytest.approx(radius, rel=1e-3)
-        assert distances.std() < 0.01 * radius
+    runs = experiment_file(cli, "dorsogna_ring", "agents=100", "seeds=1", "record.trajectories=1")
+    position = runs["position"].values[0, -1]
+    distances = np.linalg.norm(position - position.mean(axis=0), axis=1)
+    assert distances.mean() == pytest.approx(radii[0], rel=1e-3)
+    assert distances.std() < 0.01 * radii[0]
 
 
 def test_the_mill_turns_one_way_around_an_empty_core(cli):

@@ -31,7 +31,8 @@ def test_sweeps_with_every_scheduler_under_delay(listed, tmp_path):
     store = tmp_path / "sweep.zarr"
     command(
         *("run", "model=starling", "model.gain=0,0.5", f"scheduler={','.join(schedulers)}"),
-        *("delay.max=2", "agents=16", "space.size=4", "seeds=8", "figure=false", f"out={store}"),
+        *("delay.max=2", "agents=16", "space.size=4", "steps=40", "seeds=8"),
+        *("figure=false", f"out={store}"),
     )
     order = fj.analysis.final(fj.open_store(store), "polarization")
     gained = fj.analysis.paired_difference(order, "model.gain", 0.5, 0)
