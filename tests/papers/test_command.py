@@ -60,7 +60,7 @@ def test_one_seed_decides_nothing_and_more_extend_the_stores(cli, tmp_path):
 
 
 def test_runs_that_blow_up_are_counted_and_decide_nothing(cli):
-    paper = Reproduction(cli, "ma_lai", *SMALL, "seeds=20", "model.gain=1e6", "figure=false")
+    paper = Reproduction(cli, "ma_lai", *SMALL, "seeds=20", "model.gain=1e30", "figure=false")
     assert "0 done, 40 diverged" in paper.ran.out
     claim = paper.claim("Table 1")
     assert (claim["verdict"], claim["ours"]) == ("undecided", None)
