@@ -93,6 +93,8 @@ def _apply(traced: Any, equation: Any, inputs: list[_Value], lanes: int) -> list
         results = [lax.broadcast_in_dim(arrays[0], (*shape, lanes), kept)]
     elif name == "reshape" and params["dimensions"] is None:
         results = [arrays[0].reshape(*shape, lanes)]
+    elif name == "squeeze":
+        results = [lax.squeeze(arrays[0], params["dimensions"])]
     elif name in ("concatenate", "stack"):
         results = plain(*(_spread(value, lanes) for value in inputs))
     else:

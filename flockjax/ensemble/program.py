@@ -140,7 +140,7 @@ class Program:
         if key not in self._lowered:
             with self.precision():
                 function, arguments = self.signature(motion, width)
-                placed = jax.sharding.SingleDeviceSharding(device)
+                placed = jax.sharding.make_single_device_sharding(device)
                 arguments = jax.tree.map(lambda x: x.update(sharding=placed), arguments)
                 self._lowered[key] = jax.jit(function).lower(*arguments)
         return self._lowered[key]  # type: ignore[no-any-return]
