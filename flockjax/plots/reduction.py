@@ -13,10 +13,10 @@ from flockjax.store.layout import DIVERGED, DONE, PENDING
 _MOST_RECORDS = 1000
 
 
-def _by_seeds(dataset: xr.Dataset, records: int = 1) -> Iterator[xr.Dataset]:
+def _by_seeds(dataset: xr.Dataset, records: int = 2) -> Iterator[xr.Dataset]:
+    """Slabs of seeds, sized for that many values per run."""
     points = math.prod(dataset.sizes[dim] for dim in swept_dims(dataset))
-    # Reading one record unpacks its neighbors too, so slabs of single records are kept smaller.
-    for region in slabs(dataset, ["seed"], points * max(records, 8)):
+    for region in slabs(dataset, ["seed"], points * records):
         yield dataset.isel(region)
 
 

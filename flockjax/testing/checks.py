@@ -135,7 +135,7 @@ class Checks:
 
     def _staged(self, **changes: int) -> Experiment:
         try:
-            return stage(self.subject, **changes)
+            return stage(self.subject, **changes).replace(steps=1)
         except InputError as error:
             raise Skipped(str(error)) from error
 

@@ -90,11 +90,11 @@ def outcome(experiment: Experiment) -> dict[str, Array]:
     """The metric if one is on trial, or else the state after a few steps."""
     state = step.begin(experiment, jnp.zeros(2, jnp.uint32))
     if not experiment.record.metrics:
-        state, _ = lax.scan(
-            lambda state, now: (step.advance(experiment, state, now), None),
-            state,
-            jnp.arange(_STEPS, dtype=jnp.int32),
-        )
+        if experiment.steps == 1:  # The gradient of a loop takes much longer to compile.
+            state = step.advance(experiment, state, jnp.int32(0))
+        else:
+            steps = jnp.arange(experiment.steps, dtype=jnp.int32)
+            state, _ = lax.scan(lambda s, t: (step.advance(experiment, s, t), None), state, steps)
         return {"position": state.agents.position, "velocity": state.agents.velocity}
     (metric,), now = experiment.record.metrics, jnp.int32(1)
     state = state._replace(previous_velocity=jnp.flip(state.agents.velocity, 0))

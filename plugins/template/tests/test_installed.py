@@ -26,23 +26,29 @@ def test_is_listed(listed):
     assert "error" not in listed["metric"]["starling_agreement"]
 
 
-def test_sweeps_with_every_scheduler_under_delay(listed, tmp_path):
-    schedulers = [name for name, entry in listed["scheduler"].items() if "error" not in entry]
+def test_is_sweepable(tmp_path):
     store = tmp_path / "sweep.zarr"
     command(
-        *("run", "model=starling", "model.gain=0,0.5", f"scheduler={','.join(schedulers)}"),
-        *("delay.max=2", "agents=16", "space.size=4", "steps=40", "seeds=8"),
-        *("figure=false", f"out={store}"),
+        *("run", "model=starling", "model.gain=0,0.5", "scheduler=starling_turns"),
+        *("record.metrics=[starling_agreement]", "seeds=8", "figure=false", f"out={store}"),
     )
-    order = fj.analysis.final(fj.open_store(store), "polarization")
-    gained = fj.analysis.paired_difference(order, "model.gain", 0.5, 0)
-    assert gained["scheduler"].values.tolist() == schedulers
-    assert (gained["low"] > 0).all()
+    agreement = fj.analysis.final(fj.open_store(store), "starling_agreement")
+    assert fj.analysis.paired_difference(agreement, "model.gain", 0.5, 0)["low"] > 0
+
+
+def test_aligns_with_every_scheduler_under_delay(listed):
+    delayed = SMALL.set({"delay.max": 2, "model.gain": 0.5, "model.noise": 0.0, "steps": 200})
+    for name in (name for name, entry in listed["scheduler"].items() if "error" not in entry):
+        order = fj.simulate(delayed.replace(scheduler=name), 0).metrics["polarization"]
+        assert order[0] < 0.5, name
+        assert order[-1] > 0.9, name
 
 
 def test_every_search_gives_the_same_run():
-    runs = fj.run(SMALL, {"neighbors.search": ["pairs", "cells"]}, seeds=2)
-    pairs, cells = runs["polarization"]
+    pairs, cells = (
+        fj.simulate(SMALL.set({"neighbors.search": search}), 0).velocity
+        for search in ("pairs", "cells")
+    )
     assert np.isfinite(pairs).all()
     np.testing.assert_allclose(pairs, cells, atol=1e-4)
 
