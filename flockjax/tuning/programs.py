@@ -83,7 +83,7 @@ class Objective:
         """Trace a batch. A plugin's mistakes surface here, and so does `NoGradient`."""
         if (width, device) not in self._lowered:
             function, shapes = self.signature(width)
-            placed = jax.sharding.SingleDeviceSharding(device)
+            placed = jax.sharding.make_single_device_sharding(device)
             with self.precision():
                 shapes = jax.tree.map(lambda x: x.update(sharding=placed), shapes)
                 self._lowered[width, device] = jax.jit(function).lower(*shapes)
