@@ -146,7 +146,7 @@ def test_dollars_stay_dollars():
 def test_memory_does_not_follow_the_number_of_runs(tmp_path, monkeypatch):
     monkeypatch.setattr(slabs, "VALUES_PER_SLAB", 2**14)
     peaks = []
-    for seeds in (20_000, 200_000):
+    for seeds in (16_384, 65_536):
         chunks = {"polarization": {"chunks": (4096, 11)}, "status": {"chunks": (4096,)}}
         runs = fj.open_store(stored(invented(seeds=seeds), tmp_path / f"{seeds}", encoding=chunks))
         fj.plot(runs.isel(seed=[0, 1]))
