@@ -9,6 +9,7 @@ from flockjax.cli import summary
 from flockjax.config.resolved import from_yaml
 from flockjax.core.experiment import CHOICES
 from flockjax.store.reading import open_store
+from flockjax.tuning.report import report
 
 _MOST_VALUES = 6
 
@@ -35,6 +36,8 @@ def main(arguments: argparse.Namespace) -> None:
         print(f"  {name} ({', '.join(map(str, values.dims))})" + f" in {units}" * (units != "1"))
     if "status" in dataset:
         print("\n".join(summary.of_metrics(dataset)))
+    else:
+        print(report(dataset))
 
 
 def _some(coordinate: xr.DataArray) -> str:

@@ -17,6 +17,7 @@ from flockjax.core.fields import Field
 from flockjax.core.leaders import Leaders
 from flockjax.core.record import Record
 from flockjax.errors import InputError, unknown
+from flockjax.tuning.options import Tune
 
 Entry = dict[str, Any]
 
@@ -54,7 +55,7 @@ def catalog() -> dict[str, dict[str, Entry]]:
         group: {name: _option(group, name) for name in registry.names(group)} for group in groups
     }
     found["settings"] = {
-        cls.group or "run": _component(cls) for cls in (Experiment, Delay, Leaders, Record)
+        cls.group or "run": _component(cls) for cls in (Experiment, Delay, Leaders, Record, Tune)
     }
     files = sorted((builtin_folder() / "experiment").glob("*.yaml"))
     return found | {"experiment": {file.stem: {"summary": _first_comment(file)} for file in files}}

@@ -14,7 +14,6 @@ from flockjax.errors import RunError
 from flockjax.store.place import PRIVATE, Place
 from flockjax.store.writing import open_arrays
 
-
 _WRITER = f"{PRIVATE}/writer"
 
 
