@@ -59,7 +59,9 @@ def pyvicsek(case, seeds, banded):
     assert vicsek.kernel_enabled()
 
     def build(seed):
-        particles = [Particle(*pair, "", "") for pair in zip(*start(case, seed, banded), strict=True)]
+        particles = [
+            Particle(*pair, "", "") for pair in zip(*start(case, seed, banded), strict=True)
+        ]
         return vicsek.Vicsek(
             case.size, particles, case.radius, case.speed, case.noise / 6**0.5, seed=seed
         )

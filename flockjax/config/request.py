@@ -10,7 +10,7 @@ from flockjax.config.settings import Arrays, Settings, build, flatten, merge
 from flockjax.config.sobol import Interval, sobol
 from flockjax.config.study import Study, Sweep, make_study
 from flockjax.core import registry
-from flockjax.core.experiment import CHOICES, Experiment
+from flockjax.core.experiment import CHOICES, PARTS, Experiment
 from flockjax.errors import InputError, unknown
 
 OPTIONS: Settings = {
@@ -138,7 +138,9 @@ class Request:
             for group in CHOICES
             if group in typed and f"{group}.name" not in special
         ]
-        typed = {key: value for key, value in typed.items() if key not in CHOICES}
+        # The label of a swept `delay` or `leaders` has done its work in choosing a case.
+        labels = {key.partition(".")[0] for key in special} & point.keys() & PARTS.keys()
+        typed = {key: value for key, value in typed.items() if key not in (*CHOICES, *labels)}
         return merge([written, *choices, special, typed])
 
     def _special(self, written: Settings, typed: Settings) -> Settings:

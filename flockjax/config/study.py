@@ -10,7 +10,7 @@ import numpy as np
 
 from flockjax.config.interpolation import Formulas, is_formula, sources
 from flockjax.config.settings import Settings, plain
-from flockjax.core.experiment import CHOICES, Experiment
+from flockjax.core.experiment import PARTS, Experiment
 from flockjax.core.fields import Field
 from flockjax.errors import InputError
 
@@ -159,6 +159,8 @@ def _axes(sweep: Sweep) -> list[Axis]:
         raise InputError('sweep must map keys to values, like {"model.noise": [0.5, 1]}.')
     axes, seen = [], set()
     for keys, rows in sweep.items():
+        if isinstance(rows, Mapping) and keys not in PARTS:
+            raise InputError(f"The sweep of {keys} must be a list. Only groups take labels.")
         labels = list(map(str, rows)) if isinstance(rows, Mapping) else None
         rows = list(rows.values()) if isinstance(rows, Mapping) else rows
         rows = np.asarray(rows).tolist() if hasattr(rows, "__array__") else rows
@@ -190,7 +192,7 @@ def _point(axes: Sequence[Axis], index: Sequence[int | None]) -> Settings:
 
 
 def _is_field(key: str) -> bool:
-    return key not in (SAMPLE, *CHOICES) and not key.startswith("vars.")
+    return key not in (SAMPLE, *PARTS) and not key.startswith("vars.")
 
 
 def _followers(flat: Settings, keys: Any) -> list[str]:
@@ -199,7 +201,7 @@ def _followers(flat: Settings, keys: Any) -> list[str]:
 
 def _classify(source: Source, axes: list[Axis]) -> list[Axis]:
     """Put the values in their checked form, and find the axes that can be batched."""
-    choices = [range(len(a)) if a.columns.keys() & set(CHOICES) else [0] for a in axes]
+    choices = [range(len(a)) if a.columns.keys() & PARTS.keys() else [0] for a in axes]
     fields: dict[str, set[Field]] = {key: set() for axis in axes for key in axis.columns}
     fixes_shapes = set()
     for index in itertools.product(*choices):
@@ -207,7 +209,7 @@ def _classify(source: Source, axes: list[Axis]) -> list[Axis]:
         experiment, flat = source.experiment(point), source.settings(point)
         for key in point:
             reached = filter(_is_field, [key, *_followers(flat, [key])])
-            if key in CHOICES or not all(experiment.owner(k)[1].batched for k in reached):
+            if key in PARTS or not all(experiment.owner(k)[1].batched for k in reached):
                 fixes_shapes.add(key)
             if _is_field(key):
                 fields[key].add(experiment.owner(key)[1])

@@ -32,6 +32,7 @@ class Perception:
     scene: Scene
     held: Scene | None
     stream: Stream
+    one_by_one: bool = False
 
     @property
     def deciding(self) -> Scene:
@@ -49,6 +50,8 @@ class Perception:
             seen = self.delay.seen(scene, index, among)
             ends = me.position[:, None], seen.position
             offset, distance2 = self.space.offset(*ends), self.space.distance2(*ends)
+            if self.one_by_one:  # XLA would work the distances out again for each of their uses.
+                distance2 = jax.lax.optimization_barrier(distance2)
             return seen, Sight(me.direction, offset, distance2, other)
 
         seen, sight = look(self.scene, own[0])

@@ -95,7 +95,7 @@ class Substep:
             now = Appearance.of(me)
             then = now if held is None else jax.tree.map(lambda x: x[..., slot], held.present)
             view = dataclasses.replace(
-                self.perception, scene=scene._replace(present=present), held=held
+                self.perception, scene=scene._replace(present=present), held=held, one_by_one=True
             )
             near = view.of(index, (now, then), among)
             near = dataclasses.replace(near, take=lambda values: pick(values, near.index))

@@ -24,7 +24,8 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "cpu": {
         "xla_cpu_prefer_vector_width": 512,
         # Each core has its own batch. Splitting one kernel over cores only adds waiting.
-        "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+        # The second pass would remove optimization barriers before they can stop a fusion.
+        "xla_disable_hlo_passes": "cpu-parallel-task-assigner,cse_barrier_expander",
     }
 }
 _MOST_BYTES = 2**30

@@ -6,10 +6,13 @@ from pathlib import Path
 import pytest
 import yaml
 
+import flockjax as fj
 from flockjax.cli.completion import suggestions
 from flockjax.cli.composition import Command
 from flockjax.config.request import Request
 from flockjax.config.resolved import from_yaml, resolved_config, to_yaml
+from flockjax.config.study import make_study
+from flockjax_models import Vicsek
 
 
 def study(*overrides, folder=None):
@@ -93,6 +96,16 @@ def test_the_resolved_config_makes_the_same_study(overrides):
     assert to_yaml(resolved_config(again)) == text
     last = [len(axis) - 1 for axis in first.axes]
     assert again.experiment_at(last) == first.experiment_at(last)
+
+
+def test_the_config_of_a_labeled_python_sweep_can_be_read_back():
+    sweep = {
+        "model": {"calm": Vicsek(), "wild": Vicsek(noise=4)},
+        "delay": {"none": fj.Delay(), "some": fj.Delay(max=2)},
+    }
+    first = make_study(fj.Experiment(model=Vicsek()), sweep, range(2))
+    again = Request(from_yaml(to_yaml(resolved_config(first)))).study()
+    assert [case.experiment for case in again.cases] == [case.experiment for case in first.cases]
 
 
 OWN = """\

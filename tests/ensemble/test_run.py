@@ -164,6 +164,7 @@ def test_a_run_that_blows_up_is_marked_and_harms_no_other():
         ({"sweep": {"modle.noise": [1]}}, "Did you mean 'model.noise'"),
         ({"sweep": {"model": [Vicsek(), Vicsek(noise=1)]}}, "Label them"),
         ({"sweep": {"record.every": [1, 2]}}, "record.every cannot be swept"),
+        ({"sweep": {"model.noise": {"low": 0.1}}}, "Only groups take labels"),
         ({"seeds": 0}, "seeds must be at least 1"),
         ({"seeds": 10**9}, "the limit is 100,000,000"),
         ({"seed": [1, 1]}, "each only once"),
