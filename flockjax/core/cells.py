@@ -9,6 +9,7 @@ everyone, so none is ever dropped.
 
 import functools
 import itertools
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -35,10 +36,13 @@ class _Runs(NamedTuple):
     total: Array
 
 
-def over_cells(visit: Visit, own: Any, position: Array, space: Space, reach: Array) -> Any:
+def over_cells(
+    prepare: Callable[[Array], tuple[Visit, Any]], position: Array, space: Space, reach: Array
+) -> Any:
     """Visit each agent with candidates that include all within `reach` of it.
 
-    `position` is `(dim, agents)`; `own` and the result are `(..., agents)`.
+    `prepare(order)` gives the visit and its per-agent values, both for arrays put in that order, in
+    which neighbors lie close in memory. `position` is `(dim, agents)`, the result `(..., agents)`.
     """
     agents = position.shape[-1]
     cell, counts = _assign(*lax.stop_gradient((position, space, reach)))
@@ -46,9 +50,11 @@ def over_cells(visit: Visit, own: Any, position: Array, space: Space, reach: Arr
 
     per_batch = min(_TILES_PER_BATCH, -(-agents // _TILE))
     batches = -(-agents // (_TILE * per_batch))
-    members = jnp.pad(order, (0, batches * per_batch * _TILE - agents), mode="edge")
-    members = members.reshape(-1, _TILE)
-    runs = _runs(pick(cell, members[:, 0]), pick(cell, members[:, -1]), counts, starts)
+    members = jnp.arange(batches * per_batch * _TILE, dtype=jnp.int32).reshape(-1, _TILE)
+    members = jnp.minimum(members, agents - 1)
+    first, last = (pick(cell, pick(order, members[:, end])) for end in (0, -1))
+    runs = _runs(first, last, counts, starts)
+    visit, own = prepare(order)
 
     capacities = [capacity for capacity in _CAPACITIES if capacity < agents] + [agents]
     level = (runs.total[:, None] > np.array(capacities, np.int32)).sum(axis=1, dtype=jnp.int32)
@@ -60,14 +66,16 @@ def over_cells(visit: Visit, own: Any, position: Array, space: Space, reach: Arr
     def tile(capacity: int, given: tuple[Array, _Runs]) -> Any:
         members, runs = given
         if capacity == agents:
-            candidates = Candidates.everyone(jnp.arange(agents, dtype=jnp.int32))
+            candidates = Candidates.everyone(order)
         else:
             slot = jnp.arange(capacity, dtype=jnp.int32)
             jumps = jnp.where(slot >= runs.begin[:, None], runs.jump[:, None], 0)
             place = jnp.minimum(slot + jumps.sum(axis=0, dtype=jnp.int32), agents - 1)
-            candidates = Candidates.among(pick(order, place), slot < runs.total)
+            candidates = Candidates(pick(order, place), slot < runs.total, lambda x: pick(x, place))
         mine = jax.tree.map(lambda values: pick(values, members), own)
-        return over_lanes(lambda index, me: visit(index, me, candidates), members, mine)
+        return over_lanes(
+            lambda index, me: visit(index, me, candidates), pick(order, members), mine
+        )
 
     def with_room(capacity: int, given: tuple[Array, _Runs]) -> Any:
         fit = max(1, PAIRS_AT_ONCE // (_TILE * capacity))

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 Edges = tuple[tuple[int, int], ...]
 
 CELLS_FROM = 700
-"""The flock size from which `search=auto` takes the cell list; see `benchmarks/engine.py crossover`."""
+"""From here `search=auto` takes the cell list; measured by `benchmarks/engine.py crossover`."""
 
 
 class Sight(NamedTuple):
@@ -104,8 +104,8 @@ class Radius(Neighborhood):
         visible = _in_view(sight, self.field_of_view, self.softness)
         if self.softness is None:
             return visible & (sight.distance2 <= self.radius * self.radius)
-        width = jnp.maximum(self.softness * self.radius, 1e-9)
-        return visible * _ramp((self.radius - root(sight.distance2)) / width)
+        steepness = 1 / jnp.maximum(self.softness * self.radius, 1e-9)
+        return visible * _ramp((self.radius - root(sight.distance2)) * steepness)
 
     def reach(self, agents: int) -> Array | float | None:
         if self.search == "pairs" or (self.search == "auto" and agents < CELLS_FROM):

@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable
 from typing import Any
 
 import jax.numpy as jnp
@@ -12,6 +11,7 @@ from jax.typing import ArrayLike
 from flockjax.core.draws import Draws
 from flockjax.core.geometry import root
 from flockjax.core.lanes import weighted_sum
+from flockjax.core.search import pick
 
 
 @dataclasses.dataclass(frozen=True)
@@ -31,7 +31,6 @@ class Neighbors:
         direction: `(dim, candidates)`: their unit velocities.
         heading: Their angles in the xy plane, in [0, 2 pi).
         random: Draws with one value per candidate: `random.normal()` is `(candidates,)`.
-        take: Picks the candidates from an array `(..., agents)`.
     """
 
     weight: Array
@@ -42,7 +41,6 @@ class Neighbors:
     direction: Array
     heading: Array
     random: Draws
-    take: Callable[[Array], Array]
 
     @functools.cached_property
     def distance(self) -> Array:
@@ -53,6 +51,10 @@ class Neighbors:
     def count(self) -> Array:
         """The number of neighbors: the sum of the weights."""
         return self.total()
+
+    def take(self, values: Array) -> Array:
+        """The candidates' entries in an array `(..., agents)`."""
+        return pick(values, self.index)
 
     def sum(self, values: ArrayLike, factor: ArrayLike | None = None) -> Array:
         """The sum over neighbors of `factor * values`: `(..., candidates)` to `(...)`.

@@ -14,7 +14,7 @@ from flockjax.core.draws import Draws, Stream
 from flockjax.core.geometry import root
 from flockjax.core.neighborhoods import Neighborhood, Sight
 from flockjax.core.neighbors import Neighbors
-from flockjax.core.search import Candidates, over_pairs, over_table
+from flockjax.core.search import Candidates, Visit, over_pairs, over_table, pick
 from flockjax.core.space import Space
 
 
@@ -42,6 +42,15 @@ class Perception:
         """Every agent now, and when neighbors were last decided."""
         return self.scene.present, self.deciding.present
 
+    def reordered(self, order: Array) -> "Perception":
+        """The same with the agents' appearances in another order, for candidates that know it."""
+
+        def sort(scene: Scene) -> Scene:
+            present, past = jax.tree.map(lambda x: pick(x, order), (scene.present, scene.past))
+            return scene._replace(present=present, past=past)
+
+        return dataclasses.replace(self, scene=sort(self.scene), held=self.held and sort(self.held))
+
     def of(self, index: Array, own: tuple[Appearance, Appearance], among: Candidates) -> Neighbors:
         """What agent `index` perceives. `own` is its slice of `self.own()`."""
         other = (among.index != index) & among.valid
@@ -66,23 +75,27 @@ class Perception:
             direction=seen.direction,
             heading=seen.heading,
             random=Draws(self.stream.at(index).at(among.index), dtype),
-            take=among.take,
         )
 
     def each(self, visit: Callable[[Array, Any, Neighbors], Any], own: Any) -> Any:
         """`visit(index, mine, near)` for all agents; `own` and the result are `(..., agents)`."""
 
-        def one(index: Array, mine: Any, candidates: Candidates) -> Any:
-            return visit(index, mine[0], self.of(index, mine[1], candidates))
+        def visitor(view: Perception, own: Any) -> tuple[Visit, Any]:
+            def one(index: Array, mine: Any, candidates: Candidates) -> Any:
+                return visit(index, mine[0], view.of(index, mine[1], candidates))
 
-        own = own, self.own()
+            return one, (own, view.own())
+
+        def sorted_visitor(order: Array) -> tuple[Visit, Any]:
+            return visitor(self.reordered(order), jax.tree.map(lambda x: pick(x, order), own))
+
         position = self.deciding.present.position
         agents = position.shape[-1]
         if (table := self.rule.table(agents, self.deciding.step)) is not None:
-            return over_table(one, own, table)
+            return over_table(*visitor(self, own), table)
         if (reach := self.rule.reach(agents)) is not None:
-            return over_cells(one, own, position, self.space, reach + self._drift())
-        return over_pairs(one, own, agents)
+            return over_cells(sorted_visitor, position, self.space, reach + self._drift())
+        return over_pairs(*visitor(self, own), agents)
 
     def _drift(self) -> Array:
         """How far from its present position any agent may be seen."""

@@ -75,14 +75,8 @@ class Substep:
         table = experiment.neighbors.table(count, self.perception.deciding.step)
 
         # Put in the order of their turns, the runs of a batch all work on the same slot.
-        def queued(tree: Any) -> Any:
-            return tree if turns.order is None else jax.tree.map(lambda x: pick(x, order), tree)
-
-        scene, held = (
-            each and each._replace(present=queued(each.present), past=queued(each.past))
-            for each in (self.perception.scene, self.perception.held)
-        )
-        assert scene is not None
+        queued = self.perception if turns.order is None else self.perception.reordered(order)
+        scene, held = queued.scene, queued.held
 
         def take_turn(present: Appearance, given: tuple[Array, Array, Agent]) -> tuple[Any, Agent]:
             slot, index, me = given
@@ -95,10 +89,9 @@ class Substep:
             now = Appearance.of(me)
             then = now if held is None else jax.tree.map(lambda x: x[..., slot], held.present)
             view = dataclasses.replace(
-                self.perception, scene=scene._replace(present=present), held=held, one_by_one=True
+                queued, scene=scene._replace(present=present), one_by_one=True
             )
             near = view.of(index, (now, then), among)
-            near = dataclasses.replace(near, take=lambda values: pick(values, near.index))
             new = self._choose(index, None, self._steer(index, me, near), me)
             if turns.move_at_once:
                 new = self._finish(new, me)
@@ -111,7 +104,7 @@ class Substep:
             )
             return present, new
 
-        queue = jax.tree.map(lambda x: jnp.moveaxis(x, -1, 0), queued(agents))
+        queue = jax.tree.map(lambda x: jnp.moveaxis(pick(x, order), -1, 0), agents)
         slots = jnp.arange(count, dtype=jnp.int32)
         _, done = lax.scan(jax.checkpoint(take_turn), scene.present, (slots, order, queue))
         done = jax.tree.map(lambda x: pick(jnp.moveaxis(x, 0, -1), place), done)
