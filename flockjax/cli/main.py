@@ -6,6 +6,7 @@ does not wait for JAX.
 
 import argparse
 import importlib
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -62,6 +63,8 @@ def _dispatch(words: list[str]) -> int:
 
 def main(words: Sequence[str] | None = None) -> int:
     """Run a command. The exit code is 0, or 2 for bad input, 1 for a failure, 130 for Ctrl-C."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Not every terminal can show every character.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         return _dispatch(list(sys.argv[1:] if words is None else words))
     except (InputError, RunError) as error:

@@ -42,6 +42,8 @@ def read_yaml(file: Path) -> DictConfig:
         raise InputError(f"'{file}' is not a config: {str(error).partition(chr(10))[0]}") from None
     if not isinstance(config, DictConfig):
         raise InputError(f"'{file}' must map keys to values, as in `agents: 50`.")
+    if not config:
+        raise InputError(f"'{file}' has no settings in it.")
     return config
 
 

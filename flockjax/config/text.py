@@ -2,6 +2,7 @@
 
 import codecs
 import difflib
+import re
 from pathlib import Path
 
 from flockjax.errors import InputError
@@ -12,6 +13,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_STRAY = re.compile("[\udc80-\udcff]+")
 
 
 def read_bytes(path: Path, what: str) -> bytes:
@@ -37,11 +39,15 @@ def decode(content: bytes, path: Path) -> str:
     if encoding == "utf-8" and b"\0" in content[:200]:
         even, odd = content[:200:2].count(0), content[1:200:2].count(0)
         encoding = "utf-16-be" if even > odd else "utf-16-le"
-    try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
+    if encoding == "utf-8":  # Only the bytes that are not UTF-8 are read as a code page.
+        text = _STRAY.sub(_as_code_page, content.decode(encoding, "surrogateescape"))
+    else:
+        text = content.decode(encoding, "replace")
     text = text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
     if "\0" in text:
         raise InputError(f"'{path}' is not a text file. Save it as CSV or plain text.")
     return text
+
+
+def _as_code_page(stray: re.Match[str]) -> str:
+    return stray[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace")

@@ -90,6 +90,11 @@ def test_list(cli):
     assert "Did you mean 'list'" in cli("lst").err
 
 
+def test_a_terminal_without_unicode(spawn):
+    process = spawn("list", "vicsek", env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    assert "\\xb1noise/2" in process.communicate()[0]
+
+
 def test_help_does_not_import_jax():
     script = """
 import sys

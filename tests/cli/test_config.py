@@ -239,6 +239,7 @@ def test_bad_input_exits_2_with_one_message_and_writes_nothing(cli, words, messa
     [
         ("agents: 5\nmodel:\n\tnoise: 1\n", "line 3"),
         ("agents: 5\nagents: 6\n", "duplicate key agents"),
+        ("# nothing\n", "has no settings"),
         ("- 1\n", "must map keys to values"),
         ("model: {gain: 2}\n", "'model.gain'"),
         ("defaults:\n  - override /model: vicsec\n", "Did you mean 'vicsek'?"),

@@ -46,6 +46,11 @@ def test_encodings_and_line_ends(tmp_path, encoding, newline):
     assert_clean(read(tmp_path, GERMAN.replace("\n", newline).encode(encoding)))
 
 
+def test_one_stray_byte_does_not_spoil_the_rest_of_a_utf8_file(tmp_path):
+    start = read(tmp_path, b"caf\xe9\n" + "x,y,heading (°)\n1,2,\u221290\n".encode())
+    assert start.heading.tolist() == [-np.pi / 2]
+
+
 @pytest.mark.parametrize(
     "arrays",
     [

@@ -7,7 +7,16 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
-PAGES = ("tutorial", "write-a-model", "write-a-scheduler", "figures", "analysis", "swarms")
+PAGES = (
+    "tutorial",
+    "write-a-model",
+    "write-a-scheduler",
+    "figures",
+    "analysis",
+    "swarms",
+    "python",
+    "tuning",
+)
 BLOCK = re.compile(r"^(<!-- not run -->\n+)?```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
@@ -35,6 +44,23 @@ def test_samples_run(cli, name):
             assert program == "flockjax", f"Mark the block with `{line}` as not run."
             ran = cli(*words)
             assert ran.code == 0, f"{line}\n{ran.err}"
+
+
+@pytest.mark.parametrize("name", ["README", "docs/configuration", "docs/sweeps", "docs/scaling"])
+def test_samples_too_long_to_run_are_valid_studies(cli, name):
+    commands = []
+    for language, code in samples(ROOT / f"{name}.md", ["bash", "yaml"]):
+        if language == "yaml":
+            Path(f"sample{len(commands)}.yaml").write_text(code)
+            code = f"flockjax run experiment=sample{len(commands)}.yaml"
+        lines = code.replace("\\\n", " ").splitlines()
+        commands += [
+            shlex.split(x, comments=True)[1:] for x in lines if x.startswith("flockjax run")
+        ]
+    assert commands
+    for words in commands:
+        ran = cli(*words, "--cfg", "job")
+        assert ran.code == 0, f"{words}\n{ran.err}"
 
 
 def test_links_lead_to_files():
