@@ -24,7 +24,11 @@ def resolved_config(study: Study) -> dict[str, Any]:
     special: dict[tuple[tuple[int, int], ...], Settings] = {}
     for key in dict.fromkeys(key for flat in described for key in flat):
         values = [flat.get(key, _ABSENT) for flat in described]
-        places = _deciding_axes(study, values)
+        # A label is not a name, so each labeled option says which it is.
+        labeled = [
+            p for p, a in enumerate(study.axes) if a.labels and key == f"{labels[p][0]}.name"
+        ]
+        places = sorted({*labeled, *_deciding_axes(study, values)})
         for case, value in zip(study.cases, values, strict=True):
             where = tuple((place, case.index[place] or 0) for place in places)
             if value != _ABSENT:

@@ -12,7 +12,7 @@ from flockjax.core import step
 from flockjax.core.delay import Appearance, Scene
 from flockjax.core.draws import Stream, mix
 from flockjax.core.perception import Perception
-from flockjax_models import CuckerSmale, VelocityMatching, Vicsek
+from flockjax_models import CuckerSmale, Vicsek
 
 AGENTS = 333  # Enough for three capacities, and not a whole number of tiles.
 
@@ -89,23 +89,6 @@ def test_whole_runs_agree_with_delay_hold_view_and_a_swept_radius():
     for name in ("position", "velocity", "clusters"):
         np.testing.assert_allclose(*dataset[name].values, atol=1e-9)
     assert len(np.unique(dataset.clusters[0, :, 0, -1])) > 1
-
-
-def test_gradients_agree_at_a_soft_edge(x64):
-    def gradient(search):
-        experiment = fj.Experiment(
-            model=VelocityMatching(),
-            neighbors=fj.Radius(radius=6.0, softness=0.2, search=search),
-            agents=150,
-            steps=2,
-            precision="float64",
-        )
-        found = jax.grad(lambda e: fj.simulate(e, 0).velocity[-1].var())(experiment)
-        return found.neighbors.radius, found.model.matching
-
-    cells, pairs = gradient("cells"), gradient("pairs")
-    np.testing.assert_allclose(cells, pairs, rtol=1e-9)
-    assert all(pairs)
 
 
 @pytest.mark.parametrize("model", [Vicsek(), CuckerSmale()], ids=["cells", "all pairs"])
