@@ -12,6 +12,8 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
+
 from processes import timed
 
 HERE = Path(__file__).resolve().parent
@@ -40,8 +42,9 @@ def vicsek(agents, size, seeds, steps, search="auto"):
 
 
 def cores():
-    runs = [vicsek(50, 3.5, 2048, 500), vicsek(400, 10, 64, 500)]
-    for agents, one, two in zip((50, 400), rates(runs, 1), rates(runs, 2), strict=True):
+    runs = [vicsek(50, 3.5, 1024, 500), vicsek(400, 10, 32, 500)]
+    rounds = [[rates(runs, count) for count in (1, 2)] for _ in range(2)]
+    for agents, (one, two) in zip((50, 400), np.max(rounds, axis=0).T, strict=True):
         print(f"{agents} agents: {one:.1f} M/s on one core, {two:.1f} on two: {two / one:.2f}x")
 
 
@@ -58,7 +61,7 @@ def delays():
 
 
 def crossover():
-    for agents in (300, 500, 700, 1000, 1500):
+    for agents in (500, 700, 1000):
         size, steps = (agents / 2) ** 0.5, 100_000 // agents
         pairs, cells = rates([vicsek(agents, size, 16, steps, each) for each in ("pairs", "cells")])
         print(f"{agents} agents at density 2: pairs {pairs:.1f} M/s, cells {cells:.1f}")
@@ -99,7 +102,7 @@ def million():
 
 def dask():
     run(f"{FIFTY} seeds=1")
-    job = f"{FIFTY} steps=1000 seeds=72000 figure=false executor=dask"
+    job = f"{FIFTY} steps=1000 seeds=48000 figure=false executor=dask"
     one, two = (run(f"{job} executor.workers={n}", cores=n).seconds for n in (1, 2))
     print(f"one worker on one core {one:.0f} s, two on two {two:.0f} s: {one / two:.2f}x")
     print(timed([HERE / "dask_driver.py"], 2, FOLDER / "cache", FOLDER).out, end="")

@@ -5,6 +5,7 @@ does not wait for JAX.
 """
 
 import argparse
+import gc
 import importlib
 import io
 import os
@@ -76,3 +77,12 @@ def main(words: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # As under `| head`. Python would complain again on exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
+
+
+def script() -> int:
+    """`main` as a process of its own, which may spare itself the collector's slowest passes."""
+    gc.set_threshold(200_000)  # Importing the libraries makes a million objects and no garbage.
+    try:
+        return main()
+    finally:
+        gc.freeze()  # Or Python would walk them all again on exit.
