@@ -80,7 +80,7 @@ def component(cls: type[C]) -> type[C]:
         cls.name = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", cls.__name__).lower()
     cls.name = advertised_name(cls.group, cls) or cls.name
     _check_arguments(cls)
-    _register_pytree(cls)
+    register_pytree(cls)
     DECLARED.setdefault(cls.group, {})[cls.name] = cls
     return cls
 
@@ -112,7 +112,8 @@ def _check_arguments(cls: type[Component]) -> None:
     cls.__init__ = __init__  # type: ignore[method-assign, assignment]
 
 
-def _register_pytree(cls: type[Component]) -> None:
+def register_pytree(cls: type[Component]) -> None:
+    """Make a component class known to JAX, with its float fields as leaves."""
     static = [name for name, field in cls.fields.items() if field.static]
     dynamic = [name for name in cls.fields if name not in static]
 

@@ -10,7 +10,7 @@ import jax
 import numpy as np
 
 from flockjax.config.study import Case, Study
-from flockjax.core.component import _register_pytree
+from flockjax.core.component import register_pytree
 from flockjax.ensemble.program import Program, program_for
 from flockjax.store.layout import PENDING, Layout
 
@@ -62,7 +62,7 @@ class Plan:
         for case in self.study.cases:
             for part in case.experiment.parts().values():
                 if jax.tree_util.all_leaves([part]):
-                    _register_pytree(type(part))
+                    register_pytree(type(part))
 
     @property
     def replicas(self) -> int:
