@@ -3,6 +3,7 @@
 import hashlib
 import itertools
 import re
+import sys
 from collections.abc import Callable
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from flockjax.config.request import Request
 from flockjax.config.settings import Settings
 from flockjax.core import registry
 from flockjax.core.fields import Field
+from flockjax.ensemble.devices import unused_gpu
 from flockjax.ensemble.executors import Executor
 from flockjax.errors import InputError
 from flockjax.store.place import Place
@@ -30,6 +32,16 @@ def make_executor(options: Settings) -> Executor:
     }
     executor: Executor = registry.lookup("executor", fields.pop("name", "local"))(**fields)
     return executor
+
+
+def warn_of_unused_gpu(executor: Executor) -> None:
+    """Say so if the work is done in this process, on the CPU of a machine with a GPU."""
+    if executor.in_process and (gpu := unused_gpu()):
+        print(
+            f"flockjax: This machine has a GPU ({gpu}), but JAX runs on the CPU. "
+            "Install the cuda extra, and check that JAX_PLATFORMS is not cpu.",
+            file=sys.stderr,
+        )
 
 
 def named_place(request: Request) -> Place | None:

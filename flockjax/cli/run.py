@@ -17,11 +17,17 @@ from flockjax.cli import summary
 from flockjax.cli.completion import complete
 from flockjax.cli.composition import Command, hydra_errors_as_input
 from flockjax.cli.launching import Share, with_launcher
-from flockjax.cli.options import beside, default_place, flag, make_executor, named_place
+from flockjax.cli.options import (
+    beside,
+    default_place,
+    flag,
+    make_executor,
+    named_place,
+    warn_of_unused_gpu,
+)
 from flockjax.config.request import Request
 from flockjax.config.resolved import resolved_config, to_yaml
 from flockjax.config.settings import nest
-from flockjax.ensemble.devices import unused_gpu
 from flockjax.ensemble.executors import Executor
 from flockjax.ensemble.job import Job
 from flockjax.ensemble.progress import progress_bar
@@ -97,12 +103,7 @@ class Task:
             print(f"{'to make':<13}{job.check():,} runs")
             return
 
-        if executor.in_process and (gpu := unused_gpu()):
-            print(
-                f"flockjax: This machine has a GPU ({gpu}), but JAX runs on the CPU. "
-                "Install the cuda extra, and check that JAX_PLATFORMS is not cpu.",
-                file=sys.stderr,
-            )
+        warn_of_unused_gpu(executor)
         dataset, made = job.run(executor, progress_bar)
         print(summary.of_outcome(dataset, made, time.perf_counter() - began))
         print(f"Store:  {job.place}")

@@ -8,7 +8,14 @@ import xarray as xr
 from omegaconf import OmegaConf
 
 from flockjax.cli.composition import Command
-from flockjax.cli.options import beside, default_place, flag, make_executor, named_place
+from flockjax.cli.options import (
+    beside,
+    default_place,
+    flag,
+    make_executor,
+    named_place,
+    warn_of_unused_gpu,
+)
 from flockjax.cli.tune_request import problem_of
 from flockjax.config.resolved import to_yaml
 from flockjax.ensemble.devices import Devices
@@ -46,6 +53,7 @@ def main(arguments: argparse.Namespace) -> None:
             place = default_place(label, tuning.layout.frame.attrs["config"], tuning.unfinished)
         if dry_run:
             return print(_plan(problem, place, tuning.unfinished(place, overwrite)))
+        warn_of_unused_gpu(executor)
         history = tuning.run(place, overwrite, functools.partial(progress_bar, label="Tuning"))
     print(report(history))
     print(f"Took {time.perf_counter() - began:.1f} s on {history.attrs['device']}.")

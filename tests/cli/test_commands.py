@@ -129,3 +129,8 @@ def test_an_unused_gpu_is_pointed_out(cli, tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))
     monkeypatch.setattr("jax.default_backend", lambda: "cpu")
     assert "has a GPU (Some GPU)" in cli("run", *SMALL, "figure=false").err
+    tuning = ["tune.params=[model.speed]", "tune.maximize=polarization", "tune.iterations=1"]
+    quick = ["tune.estimator=perturbation", "tune.holdout=2", "figure=false"]
+    ran = cli("tune", *SMALL, *tuning, *quick)
+    assert ran.code == 0
+    assert "has a GPU (Some GPU)" in ran.err
