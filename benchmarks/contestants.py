@@ -100,10 +100,16 @@ def pyvicsek(case, seeds, banded):
 
 def mesa(case, seeds, banded):
     """Mesa's own boids example, without the bookkeeping for its display."""
-    from mesa.examples.basic.boid_flockers.model import BoidFlockers
+    from mesa.examples.basic.boid_flockers import model as example
+
+    given = {"population_size": case.agents, "width": case.size, "height": case.size}
+    given |= {"speed": 1, "vision": case.radius, "separation": 1}
 
     def one(seed):
-        model = BoidFlockers(case.agents, case.size, case.size, 1, case.radius, 1, seed=seed)
+        if hasattr(example, "BoidsScenario"):  # Mesa's newer releases need Python 3.12.
+            model = example.BoidFlockers(example.BoidsScenario(**given, rng=seed))
+        else:
+            model = example.BoidFlockers(**given, seed=seed)
         for agent, direction in zip(model.agents, start(case, seed)[1], strict=True):
             agent.direction = direction
         for _ in range(case.steps):
