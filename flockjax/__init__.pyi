@@ -68,6 +68,7 @@ from .ensemble.growing.store_start import Store as Store
 from .ensemble.replay import replay as replay
 from .errors import InputError as InputError
 from .errors import RunError as RunError
+from .fitting.api import fit as fit
 from .plots.animation import animate as animate
 from .plots.overview import plot as plot
 from .store.reading import open_store as open_store

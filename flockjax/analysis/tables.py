@@ -14,7 +14,7 @@ from flockjax.analysis.files import destination, replacing
 from flockjax.analysis.ramps import clock_of
 from flockjax.analysis.slabs import slabs
 from flockjax.core.measuring.record import MEMORY
-from flockjax.ensemble.dimensions import along_curve
+from flockjax.ensemble.dimensions import along_curve, search_kind
 from flockjax.ensemble.provenance import settings_of
 from flockjax.ensemble.replay import with_motion
 from flockjax.ensemble.selection import Source, as_dataset, one_run
@@ -38,8 +38,8 @@ def export(
 
     The CSV has a row per run and record, and a column per swept key and metric. It leaves out
     `position` and `velocity`, unless the dataset holds nothing else. That of a tuning store has a
-    row per iteration. Each curve follows in rows of its own, one per point. netCDF keeps
-    everything.
+    row per iteration, and that of a fit one per rule and key. Each curve follows in rows of its
+    own, one per point. netCDF keeps everything.
 
     With `trajectory`, the CSV has the motion of one run, a row per record and agent, and can be a
     start file. `at` and `seed` choose the run, which is replayed if its motion was not kept.
@@ -66,6 +66,10 @@ def _write_csv(dataset: xr.Dataset, path: Path) -> None:
     names = [name for name in dataset if "agent" not in dataset[name].dims] or list(dataset)
     if "iteration" in dataset.dims:
         names = [name for name in names if dataset[name].dims == ("iteration",)] or names
+    if search_kind(dataset) == "fit":
+        estimate = dataset["estimate"].to_dataset("statistic")
+        dataset = estimate.assign(dataset[["uncorrected", "standing"]])
+        names = list(dataset)
     tables = [dataset[each] for each in _kinds_of_rows(dataset, names)]
     dims = list(dict.fromkeys(dim for table in tables for dim in _dims(table)))
     dims.sort(key=lambda dim: len(tables) > 1 and along_curve(dataset, dim))

@@ -9,7 +9,9 @@ from flockjax.cli.shared import summary
 from flockjax.config.resolved import from_yaml
 from flockjax.config.settings import flatten
 from flockjax.core.stepping.experiment import is_choice
+from flockjax.ensemble.dimensions import search_kind
 from flockjax.ensemble.selection import zipped
+from flockjax.fitting import report as fitting
 from flockjax.store import origins
 from flockjax.store.place import Place
 from flockjax.store.reading import open_store, refuse_damage
@@ -55,7 +57,7 @@ def main(arguments: argparse.Namespace) -> None:
     if "status" in dataset:
         print("\n".join(summary.of_metrics(dataset)))
     else:
-        print(report(dataset))
+        print((fitting.report if search_kind(dataset) == "fit" else report)(dataset))
 
 
 def _runs(dataset: xr.Dataset, origin: origins.Origin) -> str:

@@ -18,7 +18,7 @@ from flockjax.cli.shared.composition import Command
 from flockjax.cli.shared.options import OUTPUTS, flag, make_executor, named_place
 from flockjax.cli.shared.saving import image, save
 from flockjax.config import overrides as grammar
-from flockjax.config.request import Request
+from flockjax.config.request import TASKS, Request
 from flockjax.config.settings import plain
 from flockjax.config.study import dimension
 from flockjax.core.declaring.entry_points import advertised, package_of
@@ -28,7 +28,7 @@ from flockjax.errors import InputError, unknown
 from flockjax.store.layout import DONE
 from flockjax.store.place import Place
 
-_FIXED = {"experiment", "record.metrics", "record.trajectories", "zip", "samples", "tune", "jobs"}
+_FIXED = {"experiment", "record.metrics", "record.trajectories", "zip", "samples", "jobs", *TASKS}
 
 
 class Paper(Protocol):

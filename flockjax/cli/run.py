@@ -24,6 +24,7 @@ from flockjax.cli.shared.options import (
     hydra_folder,
     make_executor,
     named_place,
+    refuse_other_tasks,
     warn_of_unused_gpu,
 )
 from flockjax.cli.shared.saving import save_figure
@@ -38,7 +39,6 @@ from flockjax.ensemble.executors import Executor
 from flockjax.ensemble.job import Job
 from flockjax.ensemble.progress import progress_bar
 from flockjax.ensemble.stepper import explained
-from flockjax.errors import InputError
 from flockjax.startup import prepare_process
 from flockjax.store.place import Place
 
@@ -164,8 +164,7 @@ class Task:
     ) -> None:
         began = time.perf_counter()
         options = request.options()
-        if tuning := [key for key in request.typed if key.startswith("tune.")]:
-            raise InputError(f"{tuning[0]} belongs to `flockjax tune`, not to `flockjax run`.")
+        refuse_other_tasks(request, "run")
         figure = flag(options, "figure")
         overwrite = flag(options, "overwrite")
         job = Job.of(request.study(), place, overwrite, executor.hardware, self.command.source)

@@ -4,7 +4,6 @@ import argparse
 import dataclasses
 import functools
 import time
-from pathlib import PurePath
 
 import xarray as xr
 
@@ -14,13 +13,14 @@ from flockjax.cli.shared.options import (
     default_place,
     flag,
     hydra_folder,
+    is_launched,
     make_executor,
     named_place,
+    refuse_other_tasks,
     warn_of_unused_gpu,
 )
-from flockjax.cli.shared.saving import beside, save, save_figure
+from flockjax.cli.shared.saving import save_config, save_figure
 from flockjax.cli.shared.showing import show
-from flockjax.config.resolved import to_yaml
 from flockjax.ensemble.executors.crews import devices_of
 from flockjax.ensemble.progress import progress_bar
 from flockjax.ensemble.stepper import explained
@@ -31,7 +31,7 @@ from flockjax.tuning.loop.resuming import Tuning
 from flockjax.tuning.problem.request import problem_of
 from flockjax.tuning.problem.statement import Problem
 from flockjax.tuning.report import report, verdict
-from flockjax.tuning.tuned_file import tuned_config
+from flockjax.tuning.tuned_file import runnable_config
 
 
 def main(arguments: argparse.Namespace) -> None:
@@ -41,11 +41,11 @@ def main(arguments: argparse.Namespace) -> None:
     if arguments.cfg or arguments.info:
         return show(arguments, command, composed, lambda request: problem_of(request).config())
     request = dataclasses.replace(command.request(composed), apart=False)
+    refuse_other_tasks(request, "tune")
     problem, options = problem_of(request), request.options()
     overwrite, figure, dry_run = (flag(options, key) for key in ("overwrite", "figure", "dry_run"))
     executor, place = make_executor(options), named_place(request)
-    launcher = composed.hydra.launcher._target_.rpartition(".")[2]
-    if launcher != "BasicLauncher":
+    if is_launched(composed):
         raise InputError(
             "A tuning needs its workers at every iteration. Use executor=dask, not hydra/launcher."
         )
@@ -88,17 +88,7 @@ def _plan(problem: Problem, place: Place, unfinished: bool) -> str:
 
 
 def _write_config(problem: Problem, history: xr.Dataset, place: Place) -> None:
-    values, (folder, stem) = answer(problem, history), beside(place)
-
-    @functools.cache
-    def keep(ending: str, content: bytes) -> str:
-        path = Place.of(f"{folder.url}/{stem}{ending}")
-        if folder.read(stem + ending) != content:
-            path = save(folder, stem, ending, content)
-        print(f"Array:  {path}")
-        return PurePath(path.url).name
-
-    header = f"# Written by flockjax tune, which set {', '.join(values)}.\n# {verdict(history)}\n"
-    text = header + to_yaml(tuned_config(problem, values, keep))
-    path = save(folder, stem, ".tuned.yaml", text.encode())
-    print(f"Config: {path} (for `flockjax run experiment=FILE`)")
+    values = answer(problem, history)
+    notes = [f"Written by flockjax tune, which set {', '.join(values)}.", verdict(history)]
+    given = problem.conditions.study, values, problem.unseen_seeds(1)
+    save_config(place, ".tuned.yaml", notes, functools.partial(runnable_config, *given, hard=True))

@@ -37,7 +37,10 @@ OPTIONS: Settings = {
 }
 """The keys that belong to a command rather than to its experiment, with their defaults."""
 
-_OPTION_GROUPS = ("executor", "tune")
+TASKS = {"tune": "tune", "fit": "fit", "tracks": "fit"}
+"""The sections that only one command reads, with that command."""
+
+_OPTION_GROUPS = ("executor", *TASKS)
 
 
 def _by_name(group: str, name: Any) -> Settings:
@@ -99,7 +102,7 @@ class Request:
             k: x for k, x in typed.items() if x is not DROPPED
         }
         for key in filter(_is_option, self._dropped):
-            if key.startswith("tune.") or turns_off(given, key):
+            if key.startswith(tuple(f"{each}." for each in TASKS)) or turns_off(given, key):
                 given[key] = None
         return OPTIONS | {key: value for key, value in given.items() if _is_option(key)}
 

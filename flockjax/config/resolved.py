@@ -81,6 +81,11 @@ def _deciding_axes(study: Study, values: list[Any]) -> list[int]:
     return found
 
 
+def holds_runs(config: Mapping[str, Any]) -> bool:
+    """Whether a store's config is that of runs, and not of a tuning or a fit."""
+    return not {"tune", "fit"} & config.keys()
+
+
 def to_yaml(config: Mapping[str, Any]) -> str:
     """A config as text."""
     return yaml.dump(dict(config), Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=100)

@@ -20,7 +20,7 @@ SUFFIXES = (".yaml", ".yml")
 PRIMARY = "primary"
 """The provider of the file that `--config-name` names, and its group in `conf/config.yaml`."""
 
-_SECTIONS = (*PARTS, "executor", "metric", "species", "sweep", "tune", "vars")
+_SECTIONS = (*PARTS, "executor", "metric", "species", "sweep", "tune", "fit", "tracks", "vars")
 _PACKAGE = Path(__file__).resolve().parents[1]
 
 

@@ -149,7 +149,7 @@ class Study:
 
 
 @dataclasses.dataclass(frozen=True)
-class _Variations:
+class Variations:
     base: Experiment
 
     def experiment(self, point: Settings) -> Experiment:
@@ -177,7 +177,7 @@ def repeats(values: Sequence[Any]) -> bool:
 def make_study(source: Source | Experiment, sweep: Sweep, seeds: Sequence[int]) -> Study:
     """Check every swept value, and sort the sweep into cases."""
     if isinstance(source, Experiment):
-        source, sweep = _Variations(source), from_python(sweep)
+        source, sweep = Variations(source), from_python(sweep)
     axes = _axes(sweep)
     _limit(math.prod(map(len, axes)) * len(seeds), MOST_RUNS, "runs", "Use fewer seeds or values.")
     axes = _classify(source, axes)

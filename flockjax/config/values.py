@@ -31,6 +31,8 @@ _LISTS = (
     "record.by_species",
     "start.columns",
     "tune.params",
+    "fit.params",
+    "fit.fixed",
     "zip",
 )
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}(,\d{3})*,000(,\d{3})*")

@@ -16,7 +16,7 @@ from flockjax.config.text import decode, read_bytes
 from flockjax.errors import InputError
 
 FOLDERS = ("hydra.run.dir", "hydra.sweep.dir")
-_PATHS = ("out", "executor.address", *FOLDERS, "hydra.sweep.subdir")
+_PATHS = ("out", "executor.address", "tracks.path", *FOLDERS, "hydra.sweep.subdir")
 
 _TAG = "tag:yaml.org,2002:"
 _SECTION = re.compile(r"^(sweep|hydra\.sweeper\.params|cases\.set|cases\.when)\.\+*")

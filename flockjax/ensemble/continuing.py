@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from flockjax.config.resolved import ABSENT, defaults_of, differences
+from flockjax.config.resolved import ABSENT, defaults_of, differences, holds_runs
 from flockjax.config.settings import arrays_of
 from flockjax.core.declaring.component import Component
 from flockjax.core.identity.fingerprint import digest_of
@@ -195,7 +195,7 @@ def other_study(place: Place, old: Config, new: Config, parts: Parts) -> InputEr
     """The refusal of a store whose settings are others."""
     found = other_settings(old, new, parts)
     may_grow = {"seed", "seeds", "swept keys", *old.get("sweep", ()), *new.get("sweep", ())}
-    obstacles = [key for key in found if "tune" in old or key not in may_grow]
+    obstacles = [key for key in found if not holds_runs(old) or key not in may_grow]
     keys = (obstacles or list(found))[:_MOST_DIFFERENCES_SHOWN]
     lines = (
         f"  {x}: {_short(found[x][0])} in the store, {_short(found[x][1])} now\n" for x in keys

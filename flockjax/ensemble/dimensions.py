@@ -32,3 +32,10 @@ def run_dims(dataset: xr.Dataset) -> list[Hashable]:
 def curve_dims(dataset: xr.Dataset, metric: str) -> list[str]:
     """The dimensions of one value of a metric: one for a curve, and none for a number."""
     return [str(d) for d in dataset[metric].dims if d not in (*dataset["status"].dims, "time")]
+
+
+def search_kind(dataset: xr.Dataset) -> str | None:
+    """`tuning` or `fit`, for a dataset that holds the answer of one, and no runs."""
+    if "iteration" in dataset.dims:
+        return "tuning"
+    return "fit" if "rule" in dataset.coords and "estimate" in dataset else None

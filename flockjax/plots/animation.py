@@ -14,6 +14,7 @@ from PIL import Image
 
 from flockjax.analysis.files import destination, replacing
 from flockjax.core.declaring.fields import Field
+from flockjax.ensemble.dimensions import search_kind
 from flockjax.ensemble.selection import Source, as_dataset
 from flockjax.errors import InputError, RunError
 from flockjax.plots.coloring import coloring_of, entry_of
@@ -63,8 +64,10 @@ def animate(
     frames = Field(kind=int, min=1, max=_MOST_FRAMES).check("frames", frames)
     trail = Field(kind=int, min=0).check("trail", trail)
     dataset = as_dataset(source)
-    if "iteration" in dataset.dims:
-        raise InputError("A tuning store holds no runs. Run the tuned values, and animate that.")
+    if kind := search_kind(dataset):
+        raise InputError(
+            f"A {kind} store holds no runs. Run its experiment file, and animate that."
+        )
     motion = motion_of(dataset, at, seed, span, frames, entry_of(color, cyclic))
     scene = Scene(motion, trail, coloring_of(motion, color, cyclic))
     with replacing(path) as partial:

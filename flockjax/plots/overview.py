@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from flockjax.analysis.species import by_species
 from flockjax.analysis.statistics import metric_names, swept_dims
 from flockjax.core.declaring.fields import Field
-from flockjax.ensemble.dimensions import curve_dims
+from flockjax.ensemble.dimensions import curve_dims, search_kind
 from flockjax.ensemble.selection import Source, as_dataset, select, with_runs
 from flockjax.errors import InputError
 from flockjax.plots.arrangement import MOST_COLUMNS, arrange
@@ -39,8 +39,8 @@ def plot(
     """Draw a dataset: curves over time, a metric against a key, a heat map, or panels of those.
 
     Args:
-        source: A dataset from `fj.run` or `fj.tune`, or a store. A list of several draws them
-            together, labeled by the keys in which they differ; a mapping gives the labels.
+        source: A dataset from `fj.run`, `fj.tune` or `fj.fit`, or a store. A list of several draws
+            them together, labeled by the keys in which they differ; a mapping gives the labels.
         metric: One name or several; by default as many as fit.
         at: Values at which to hold swept keys or a curve, such as `{"agents": 400}`.
         x: A swept key, a ramped key or `"time"` for the horizontal axis; by default the shape
@@ -57,12 +57,13 @@ def plot(
             raise InputError("color draws the agents of one run. Give one store, or leave it out.")
         return compare(sources, labels, metric, at, x, y, burn_in)
     dataset = as_dataset(sources[0])
-    if "iteration" in dataset.dims:
+    if kind := search_kind(dataset):
         if at or any(option is not None for option in (metric, x, y, burn_in, color, cyclic)):
-            raise InputError("A tuning store has one figure, which takes no options.")
+            raise InputError(f"A {kind} store has one figure, which takes no options.")
+        from flockjax.plots.fitting import plot_fit
         from flockjax.plots.tuning import plot_tuning
 
-        return plot_tuning(dataset)
+        return plot_fit(dataset) if kind == "fit" else plot_tuning(dataset)
     if color is not None or cyclic is not None:
         if any(option is not None for option in (metric, x, y, burn_in)):
             raise InputError(

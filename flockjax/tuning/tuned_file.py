@@ -1,6 +1,6 @@
-"""The experiment file of a tuning's answer, which `flockjax run` can run without the store."""
+"""The experiment file of an answer, which `flockjax run` can run without the store."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from flockjax.config.arrays import digest, is_digest, pack
@@ -8,20 +8,21 @@ from flockjax.config.resolved import resolved_config
 from flockjax.config.seeds import describe_seeds
 from flockjax.config.settings import arrays_of, flatten, nest
 from flockjax.config.starts.file import File
+from flockjax.config.study import Study
 from flockjax.core.declaring.array_fields import holds_arrays, spelled
 from flockjax.tuning.problem.keys import is_softness
-from flockjax.tuning.problem.statement import Problem
 
 Keep = Callable[[str, bytes], str]
 """Saves content beside the file, under a name with that ending. It gives the name."""
 
 
-def tuned_config(problem: Problem, values: Mapping[str, Any], keep: Keep) -> dict[str, Any]:
-    """The config that runs `values` on the hard dynamics and the held-out seeds.
+def runnable_config(
+    study: Study, values: Mapping[str, Any], seeds: Sequence[int], keep: Keep, hard: bool = False
+) -> dict[str, Any]:
+    """The config that runs a study with `values` for some keys; if `hard`, without soft edges.
 
-    Arrays that are too large to spell out, tuned or not, go to files.
+    Arrays that are too large to spell out go to files.
     """
-    study = problem.conditions.study
     experiments = [case.experiment for case in study.cases]
     contents, tuned = arrays_of(experiments), {key: spelled(x) for key, x in values.items()}
     for key in (key for key in tuned if holds_arrays(tuned[key])):
@@ -44,7 +45,9 @@ def tuned_config(problem: Problem, values: Mapping[str, Any], keep: Keep) -> dic
         return keep(ending, content)
 
     def ready(settings: Mapping[str, Any]) -> dict[str, Any]:
-        return {key: filed(key, x) for key, x in settings.items() if not is_softness(key)}
+        return {
+            key: filed(key, x) for key, x in settings.items() if not (hard and is_softness(key))
+        }
 
     config = resolved_config(study)
     sections = {name: config.pop(name) for name in ("sweep", "zip", "cases") if name in config}
@@ -53,5 +56,5 @@ def tuned_config(problem: Problem, values: Mapping[str, Any], keep: Keep) -> dic
         case["set"] = ready(case["set"])
     for key, swept in sections.get("sweep", {}).items():
         sections["sweep"][key] = [filed(key, each) for each in swept]
-    flat = flatten(config) | tuned | describe_seeds(problem.unseen_seeds(1))
+    flat = flatten(config) | tuned | describe_seeds(seeds)
     return nest(ready(flat)) | sections

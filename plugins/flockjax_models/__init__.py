@@ -16,6 +16,7 @@ from flockjax_models.olfati_saber import OlfatiSaber
 from flockjax_models.predator import Predator
 from flockjax_models.prey import Prey
 from flockjax_models.relative_angle import RelativeAngle
+from flockjax_models.social import Social
 from flockjax_models.swarmalator import Swarmalator
 from flockjax_models.vasarhelyi import Vasarhelyi
 from flockjax_models.velocity_matching import VelocityMatching
@@ -39,6 +40,7 @@ __all__ = [
     "Predator",
     "Prey",
     "RelativeAngle",
+    "Social",
     "Swarmalator",
     "Vasarhelyi",
     "VelocityMatching",

@@ -7,7 +7,9 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
-from flockjax.config.request import Request
+from omegaconf import DictConfig
+
+from flockjax.config.request import TASKS, Request
 from flockjax.config.settings import Settings
 from flockjax.config.yaml_file import FOLDERS
 from flockjax.core.declaring import registry
@@ -24,6 +26,18 @@ OUTPUTS = Path("outputs")
 def flag(options: Settings, key: str) -> bool:
     """A true-or-false option."""
     return bool(accept(Field(kind=bool), key, options[key]))
+
+
+def refuse_other_tasks(request: Request, command: str) -> None:
+    """Refuse overrides that only another command reads."""
+    for key in (*request.typed, *request.swept):
+        if (task := TASKS.get(key.partition(".")[0], command)) != command:
+            raise InputError(f"{key} belongs to `flockjax {task}`, not to `flockjax {command}`.")
+
+
+def is_launched(composed: DictConfig) -> bool:
+    """Whether a launcher is to start jobs elsewhere."""
+    return not composed.hydra.launcher._target_.endswith(".BasicLauncher")
 
 
 def make_executor(options: Settings) -> Executor:

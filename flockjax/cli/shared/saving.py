@@ -1,13 +1,18 @@
 """Write figures and tables beside a store, never over a file that flockjax did not write."""
 
+import functools
 import io
 import itertools
-from pathlib import PurePosixPath
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import PurePath, PurePosixPath
 from typing import Any
 
 from flockjax.cli.shared.options import OUTPUTS
+from flockjax.config.resolved import to_yaml
 from flockjax.errors import RunError
 from flockjax.store.place import Place
+
+Keep = Callable[[str, bytes], str]
 
 _MARK = "flockjax"
 
@@ -55,3 +60,22 @@ def path_beside(store: Place, suffix: str) -> str:
 def save_figure(store: Place, figure: Any) -> None:
     """Save a figure beside a store, and say where."""
     print(f"Figure: {save(*beside(store), '.png', image(figure))}")
+
+
+def save_config(
+    store: Place, suffix: str, notes: Sequence[str], make: Callable[[Keep], Mapping[str, Any]]
+) -> None:
+    """Save an experiment file beside a store, with its arrays and some `notes`, and say where."""
+    folder, stem = beside(store)
+
+    @functools.cache
+    def keep(ending: str, content: bytes) -> str:
+        path = Place.of(f"{folder.url}/{stem}{ending}")
+        if folder.read(stem + ending) != content:
+            path = save(folder, stem, ending, content)
+        print(f"Array:  {path}")
+        return PurePath(path.url).name
+
+    header = "".join(f"# {line}\n" for note in notes for line in note.splitlines())
+    path = save(folder, stem, suffix, (header + to_yaml(make(keep))).encode())
+    print(f"Config: {path} (for `flockjax run experiment=FILE`)")

@@ -79,7 +79,7 @@ def traits_of(experiment: Experiment, agents: Agent, own: tuple[Own, ...]) -> Tr
     for kind, part in zip(experiment.kinds, own, strict=True):
         if kind.size:
             update = functools.partial(invented_update, experiment, kind, part, agents)
-            read, change = _reads(update, agents.memory)
+            read, change = reads(update, agents.memory)
             visible = [a or b for a, b in zip(visible, read, strict=True)]
             mortal, shifts = mortal or change.alive is not None, shifts or change.shift is not None
     displaced = [_try(experiment, each, agents, mortal) for each in experiment.record.metrics]
@@ -142,7 +142,7 @@ def _invented(me: Agent, agents: Agent, count: int, space: Space, stream: Stream
     )
 
 
-def _reads(function: Callable[[Any], Any], argument: Any) -> tuple[list[bool], Any]:
+def reads(function: Callable[[Any], Any], argument: Any) -> tuple[list[bool], Any]:
     """Which arrays of `argument` the result depends on, and the shapes of the result."""
     traced, shapes = jax.make_jaxpr(function, return_shape=True)(argument)
 
@@ -197,7 +197,7 @@ def _try(experiment: Experiment, metric: Metric, agents: Agent, mortal: bool) ->
         )
         return tried(metric, flock, experiment)
 
-    if any(_reads(measure, agents)[0]) and mortal and "alive" not in asked:
+    if any(reads(measure, agents)[0]) and mortal and "alive" not in asked:
         cure = (
             "Reduce over agents with flock.mean, flock.sum, flock.min or flock.max, which leave "
             "them out, or use the mask flock.alive."

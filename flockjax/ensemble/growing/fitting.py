@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from flockjax.config.outline import Outline, gained, holds_all, matches, places_of
-from flockjax.config.resolved import ABSENT, from_yaml, resolved_config
+from flockjax.config.resolved import ABSENT, from_yaml, holds_runs, resolved_config
 from flockjax.config.study import Study
 from flockjax.config.widening import widened
 from flockjax.ensemble.continuing import other_study
@@ -41,7 +41,7 @@ def shared_points(study: Study, new: Outline, old: Outline) -> np.ndarray:
 def fitted(study: Study, place: Place, attributes: Mapping[str, Any]) -> Study:
     """The study itself if it has all that a store does, or else one that has both."""
     new, old = Outline(resolved_config(study)), outline_of(attributes["config"])
-    if "tune" not in old.config:
+    if holds_runs(old.config):
         if holds_all(new, old, shared_points(study, new, old)):
             return study
         with contextlib.suppress(InputError):
@@ -58,7 +58,7 @@ def has_runs_of(place: Place, study: Study) -> bool:
     """Whether a store of runs shares any with a study, by the backend that this asks for."""
     new, old = Outline(resolved_config(study)), outline_of(root_attributes(place)["config"])
     backends = [set(each.values("backend").flat) - {ABSENT, "auto"} for each in (new, old)]
-    if "tune" in old.config or not backends[0] <= backends[1]:
+    if not holds_runs(old.config) or not backends[0] <= backends[1]:
         return False
     return bool(shared_points(study, new, old).max() >= 0 and np.isin(new.seeds, old.seeds).any())
 

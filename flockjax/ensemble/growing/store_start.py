@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from flockjax.config.outline import Columns, Outline, text_of
-from flockjax.config.resolved import from_yaml
+from flockjax.config.resolved import from_yaml, holds_runs
 from flockjax.config.settings import flatten, plain
 from flockjax.config.study import SAMPLE
 from flockjax.config.text import read_path
@@ -106,8 +106,9 @@ class Store(Resumed):
             config = from_yaml(root_attributes(Place.of(self.path))["config"])
         except InputError as error:
             raise InputError(f"start.path: {error}") from None
-        if "tune" in config:
-            raise InputError(f"start.path: '{self.path}' is a tuning's store, and has no runs.")
+        if not holds_runs(config):
+            kind = "tuning" if "tune" in config else "fit"
+            raise InputError(f"start.path: '{self.path}' is a {kind}'s store, and has no runs.")
         return Outline(config)
 
     def _rows(self, outline: Outline) -> list[np.ndarray]:

@@ -10,6 +10,7 @@ from typing import Any
 import xarray as xr
 
 from flockjax.config.study import dimension
+from flockjax.ensemble.dimensions import search_kind
 from flockjax.ensemble.selection import (
     Source,
     as_dataset,
@@ -71,9 +72,9 @@ def opened(sources: list[Any], labels: list[str] | None) -> tuple[list[Store], l
         if origins[first] == origins[second]:
             raise InputError(f"Numbers {first + 1} and {second + 1} are the same store. Drop one.")
     for place, name in enumerate(names):
-        if "iteration" in datasets[place].dims:
+        if kind := search_kind(datasets[place]):
             raise InputError(
-                f"'{name}' is a tuning store, which has its own figure. Plot it alone."
+                f"'{name}' is a {kind} store, which has its own figure. Plot it alone."
             )
         with naming(name):
             datasets[place] = with_runs(datasets[place])

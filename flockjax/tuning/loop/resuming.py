@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from flockjax.config.resolved import differences, from_yaml
-from flockjax.ensemble.continuing import Sequel, other_settings, other_study
+from flockjax.ensemble.continuing import Sequel
 from flockjax.ensemble.devices import Devices
 from flockjax.ensemble.executors import Executor
 from flockjax.ensemble.executors.base import Crew
@@ -18,12 +17,12 @@ from flockjax.ensemble.executors.crews import crew_of
 from flockjax.ensemble.job import Progress
 from flockjax.ensemble.needs import Needs, refuse_excess
 from flockjax.ensemble.stepper import backend_of, ruled_out_by
-from flockjax.errors import InputError, RunError
+from flockjax.errors import InputError
 from flockjax.store import origins
-from flockjax.store.holdings import members_of, refuse_other_content
+from flockjax.store.holdings import members_of
 from flockjax.store.layout import ARRAYS
 from flockjax.store.place import CHECKPOINTS, Place
-from flockjax.store.reading import open_store, refuse_damage, root_attributes
+from flockjax.store.reading import root_attributes
 from flockjax.store.writing import commit, inspect, open_arrays, writable
 from flockjax.tuning.estimators.probes import most_directions
 from flockjax.tuning.evaluation.compiled import plain_program
@@ -35,12 +34,13 @@ from flockjax.tuning.loop.optimizers import Optimizer
 from flockjax.tuning.objectives.risk import risk
 from flockjax.tuning.objectives.values import is_function
 from flockjax.tuning.problem.statement import Problem
+from flockjax.tuning.resumable import Resumable
 
 _CHECKPOINT = f"{CHECKPOINTS}/search.npz"
 _SECONDS_PER_SAVE = 2.0
 
 
-class Tuning:
+class Tuning(Resumable):
     """A problem with its programs and its optimizer. Making one refuses what cannot work."""
 
     def __init__(self, problem: Problem, devices: Devices) -> None:
@@ -54,6 +54,7 @@ class Tuning:
             problem.starts.shape,
         )
         self._devices = devices
+        self.parts = problem.conditions.study.parts() | {(options.group, type(options))}
         self._prepare(ruled_out_by(None, False, devices.hardware))
 
     def _prepare(self, ruled_out: str | None, crew: Crew | None = None) -> None:
@@ -71,13 +72,6 @@ class Tuning:
         made_by = self.rules.digests, backend_of(self.runs.steppers), self.runs.hardware.name
         self.layout = make_layout(problem, obstacle, self.runs.removes, *made_by)
 
-    def unfinished(self, place: Place, overwrite: bool = False) -> bool:
-        """Whether there is work left at `place`. A store of something else is refused."""
-        attributes = inspect(place, overwrite)
-        if attributes is not None:
-            self._compatible(place, attributes)
-        return attributes is None or not is_finished(open_arrays(place))
-
     def run(
         self, place: Place | None, overwrite: bool, progress: Progress, executor: Executor
     ) -> xr.Dataset:
@@ -86,24 +80,13 @@ class Tuning:
             ruled_out = ruled_out_by(place, overwrite, (crew or self._devices).hardware)
             if crew or ruled_out != self._ruled_out:
                 self._prepare(ruled_out, crew)
-            return self._run(place, overwrite, progress)
+            if place is not None:
+                return self._stored(place, overwrite, progress)
+            search, scores = self._search(self._first(), lambda _: None, progress)
+            return self._in_memory(contents(self.problem, search, scores))
 
-    def _run(self, place: Place | None, overwrite: bool, progress: Progress) -> xr.Dataset:
-        if place is None:
-            history = self.layout.blank()
-            found = contents(self.problem, *self._search(self._first(), lambda _: None, progress))
-            return history.assign({n: history[n].copy(data=values) for n, values in found.items()})
-        if self.unfinished(place, overwrite):
-            try:
-                self._fill(place, overwrite, progress)
-            except OSError as error:
-                raise RunError(
-                    f"Cannot write to '{place}': {error.strerror or error}. Mend that, and the "
-                    "same command does the rest."
-                ) from error
-        else:
-            self._compatible(place, root_attributes(place)).announce(finished=True)
-        return open_store(place.url).load()
+    def _is_finished(self, arrays: Any) -> bool:
+        return is_finished(arrays)
 
     def _first(self) -> Search:
         search = Search.begin(self.problem, self.optimizer)
@@ -163,15 +146,7 @@ class Tuning:
         commit(place, attributes, members_of(place))
 
     def _compatible(self, place: Place, attributes: dict[str, Any]) -> Sequel:
-        problem = self.problem
-        old, new = from_yaml(attributes["config"]), from_yaml(self.layout.frame.attrs["config"])
-        parts = problem.conditions.study.parts() | {(problem.options.group, type(problem.options))}
-        if other_settings(old, new, parts):
-            raise other_study(place, old, new, parts)
-        gained = bool(differences(old, new).keys() - {"backend"})
-        sequel = self.rules.sequel(place, attributes, self.layout, gained)
-        refuse_damage(place)
-        refuse_other_content(place, self.layout, members_of(place))
+        problem, sequel = self.problem, super()._compatible(place, attributes)
         if any(map(is_function, problem.conditions.terms)):  # A config has only their names.
             stored = np.asarray(open_arrays(place)["loss_by_start"][0])
             found = risk(

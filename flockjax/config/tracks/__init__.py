@@ -1,0 +1,1 @@
+"""Observed tracks: from a file to a dataset of positions."""

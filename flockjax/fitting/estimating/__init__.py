@@ -1,0 +1,1 @@
+"""The values that predict best, and their correction by simulation."""

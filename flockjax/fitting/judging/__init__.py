@@ -1,0 +1,1 @@
+"""The fitted rule against its controls, and running freely."""
