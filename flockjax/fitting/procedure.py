@@ -11,10 +11,11 @@ from flockjax.core.stepping.experiment import Experiment
 from flockjax.ensemble.devices import Devices
 from flockjax.ensemble.executors import Executor
 from flockjax.errors import InputError
-from flockjax.fitting.estimating.correction import MOST_NOISES, Corrected, Correction
+from flockjax.fitting.estimating.correction import Corrected, Correction
 from flockjax.fitting.estimating.descent import descend, scout
 from flockjax.fitting.estimating.moments import Mimic
 from flockjax.fitting.estimating.standing import Standing, screen
+from flockjax.fitting.estimating.unknowns import MOST_NOISES
 from flockjax.fitting.evaluation.flights import Flights
 from flockjax.fitting.evaluation.noises import Noises, find_noises
 from flockjax.fitting.evaluation.predictor import Predictor, scale_of
@@ -27,8 +28,6 @@ from flockjax.fitting.problem.statement import Problem, lead_in
 
 WEIGHT = 100
 """The progress that one rule makes."""
-
-_LOOSE = 1.0  # The width of an interval, as a share of its value.
 
 
 class Outcome(NamedTuple):
@@ -94,12 +93,9 @@ class Procedure:
             )
             near, keys = nearest_distances(rule, windows.position), _keys(predictor)
             spacing = float(np.median(near)) if near.size else 0.0
-            starts = np.unique(
-                [rule.start, scout(predictor, windows, keys, spacing, journal)], axis=0
-            )
-        with journal.stage(f"{rule.label} fitted", 15, 16):
-            ends = (descend(predictor, windows, start, keys, journal) for start in starts)
-            point, loss = min(ends, key=lambda each: each.loss)
+            start = scout(predictor, windows, keys, spacing, journal)
+        with journal.stage(f"{rule.label} fitted", 15, 10):
+            point, loss = descend(predictor, windows, start, keys, journal)
         if not np.isfinite(loss):
             raise InputError(
                 f"{rule.label} diverges from the tracks' frames at every start that was tried. "
@@ -127,9 +123,10 @@ class Procedure:
         flights = Flights(rule, rule.experiment, frames, self._devices)
         mimic = Mimic(flights, problem.clips(rule, lead_in=lead_in(rule)), problem.seed)
         unknowns = keys[solved], np.flatnonzero(noises)[:MOST_NOISES], known
-        corrected = Correction(predictor, mimic, journal, plain, *unknowns).solve()
+        corrected = Correction(predictor, mimic, journal, plain, unknowns).solve()
         value, low, high = corrected.values.T
-        is_wide = (high - low > _LOOSE * np.abs(value)) & (np.arange(len(value)) < len(plain))
+        is_wide = np.maximum(high - value, value - low) >= np.abs(value)
+        is_wide[-1] = False  # Tracks may well have no noise.
         standing[is_wide & (standing == Standing.DETERMINED)] = Standing.LOOSE
         corrected.values[standing == Standing.TIED, 1:] = np.nan
         return corrected, standing

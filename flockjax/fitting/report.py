@@ -9,7 +9,7 @@ import xarray as xr
 from flockjax.config.resolved import from_yaml
 from flockjax.fitting.estimating.standing import Standing
 from flockjax.fitting.judging import controls
-from flockjax.fitting.results import interacts, is_finished, ranked
+from flockjax.fitting.results import closest_control, interacts, is_finished, ranked
 
 _NOTES = {
     Standing.FIXED: "not fitted",
@@ -36,9 +36,8 @@ def verdict(result: xr.Dataset) -> str:
     """One sentence on whether one rule's interaction is real."""
     if not result["scored"]:
         return "No interaction is claimed: no frames were held out to test it."
-    kinds = result["contrast"].sel(predictor=[controls.SHUFFLED, controls.GATHERED]).values
-    worst = kinds[np.nan_to_num(kinds[:, 2], nan=-np.inf).argmax()]
-    share = f"the rule's error is {_interval(worst, '.3f')} of that with shuffled neighbors"
+    worst = closest_control(result)
+    share = f"the rule's error is {_interval(worst.values, '.3f')} of that with {worst['predictor'].item()}"
     return f"{'Interaction' if interacts(result) else 'No interaction is claimed'}: {share}."
 
 

@@ -138,8 +138,14 @@ def ranked(results: xr.Dataset) -> list[xr.Dataset]:
     return [results.isel(rule=place) for place in results[LAST_WRITTEN].values.argsort()]
 
 
+def closest_control(result: xr.Dataset) -> xr.DataArray:
+    """One rule's contrast with the control without true neighbors that it beats least surely."""
+    names = [controls.SHUFFLED, controls.ALONE, controls.GATHERED]
+    rows = result["contrast"].sel(predictor=names)
+    rows = rows[:2] if rows[2, 0].isnull() else rows
+    return rows[rows.values[:, 2].argmax()]
+
+
 def interacts(result: xr.Dataset) -> bool:
-    """Whether one rule beats shuffled neighbors, of each kind, over the whole paired interval."""
-    kinds = result["contrast"].sel(predictor=[controls.SHUFFLED, controls.GATHERED])
-    tried = kinds.where(kinds.sel(statistic="value").notnull(), drop=True)
-    return bool(tried.size and (tried.sel(statistic="high") < 1).all())
+    """Whether one rule beats shuffled neighbors, and none, over the whole paired interval."""
+    return bool(closest_control(result)[2] < 1)

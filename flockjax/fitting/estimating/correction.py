@@ -4,40 +4,32 @@ Tracking noise and coarse frames keep the slope of the loss from being 0 at the 
 finds the values and noises at which simulated tracks have the same slopes and errors as the real.
 """
 
-import dataclasses
 import functools
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+from scipy import linalg, stats
 
-from flockjax.fitting.estimating.moments import (
-    PERSISTENCE,
-    SIDEWAYS,
-    VARIANCE,
-    Mimic,
-    Moments,
-    moments_of,
-)
-from flockjax.fitting.evaluation.predictor import Predictor
+from flockjax.fitting.estimating.moments import PERSISTENCE, VARIANCE, Mimic, Moments, moments_of
+from flockjax.fitting.estimating.unknowns import Unknowns
+from flockjax.fitting.evaluation.predictor import STEP, Predictor
 from flockjax.fitting.journal import Journal
 
-MOST_NOISES = 2
-"""How many of a rule's noises the moments can tell apart."""
-
-_MOST_ITERATIONS = 20
-_CLOSE, _SETTLED = 0.1, 0.7  # The step that is left, in standard errors.
-_NOISE_STEP, _LEAST_NOISE = 0.1, 0.1
-_SHARES = (1.0, 0.5, 0.2)
+_MOST_ITERATIONS, _ROUGH_ITERATIONS, _MOST_RENEWALS = 14, 2, 3
+_CLOSE, _SETTLED = 0.25, 1.0  # The step that is left, in standard errors.
+_STRIDE = 10.0  # Of a difference, in the standard errors of independent predictions.
+_NOISE_STEP = 0.15
+_STALE = 2.0  # In strides.
 
 
 class Corrected(NamedTuple):
-    """A result. The values have the tracking noise after those of a point.
+    """A result.
 
     Attributes:
-        values: `(names + 1, 3)`: each with the ends of its 95% interval, NaN if it has none.
-        errors: `(2, 2)`: the size of the errors and their correlation from frame to frame, in the
-            tracks and in the simulation.
+        values: `(names + 1, 3)`: a point and the tracking noise, each with the ends of its 95%
+            interval. Those are NaN if it has none.
+        errors: `(2, 2)`: in the tracks and in the simulation, the size of the errors and their
+            correlation from frame to frame.
     """
 
     values: np.ndarray
@@ -45,162 +37,146 @@ class Corrected(NamedTuple):
     settled: bool
 
 
-@dataclasses.dataclass(frozen=True)
 class Correction:
-    """The equations for some `keys`, the `noises` and the tracking noise, unless that is `known`.
+    """The equations for some `keys`, `noises` and the tracking noise, unless that is `known`."""
 
-    Their unknowns are in that order. Those of noises are variances, as shares of the errors' own.
-    """
+    def __init__(
+        self,
+        predictor: Predictor,
+        mimic: Mimic,
+        journal: Journal,
+        outset: np.ndarray,
+        wanted: tuple[np.ndarray, np.ndarray, float | None],
+    ) -> None:
+        self._predictor, self._mimic, self._journal = predictor, mimic, journal
+        self._keys = keys = wanted[0]
+        real = moments_of(predictor, mimic.clips, outset, keys[:0], keys[:0] > 0).mean
+        spread = max(real[VARIANCE], 1e-18) / mimic.clips.seen.shape[-1]
+        self._unknowns = Unknowns(predictor, outset, *wanted, spread * predictor.scale[0] ** 2)
+        self._first = self._unknowns.first(real[PERSISTENCE] / (real[VARIANCE] or 1))
 
-    predictor: Predictor
-    mimic: Mimic
-    journal: Journal
-    outset: np.ndarray
-    keys: np.ndarray
-    noises: np.ndarray
-    known: float | None
+        windows, sizes = mimic.clips.windows(), predictor.sizes(outset)[keys]
+        slopes = predictor.slopes(outset, keys, windows)
+        self._is_edge, self._reach = slopes.is_edge, slopes.reach
+        self._gram = slopes.normal()[0] / windows.count
+        # Along the axes of the uncertainty, since keys that nearly stand in for each other would
+        # magnify the errors of differences in single ones.
+        precision = self._gram * windows.count / spread / _STRIDE**2
+        most = np.where(slopes.is_edge, STEP * sizes, 0.4 * slopes.reach)
+        units = np.clip(np.sqrt(np.abs(np.diag(_inverse(precision)))), 0.5 * STEP * sizes, most)
+        sharpness, axes = np.linalg.eigh(precision * np.outer(units, units))
+        self._strides = units[:, None] * axes / np.sqrt(np.clip(sharpness, 1, 25))
 
     def solve(self) -> Corrected:
-        """By Newton's method. An unknown that is pressed against a bound drops its equation."""
-        shares = np.full(len(self.noises), 0.8 / max(len(self.noises), 1))
-        now = np.concatenate([self.outset[self.keys], shares, [0.0] * (self.known is None)])
-        slopes, is_fresh = self._slopes(now), True
+        """By Newton's method, with shorter steps once they swing to and fro."""
+        now, share, last = self._first, 1.0, np.zeros(len(self._first))
+        slopes = self._slopes(now, rough=True)
+        for _ in range(_ROUGH_ITERATIONS):
+            now = self._moved(now, self._step(now, slopes))
+        renewals, best = [], (np.inf, now)
         for _ in range(_MOST_ITERATIONS):
-            step, error = self._step(now, slopes), self._errors(now, slopes)
-            if (left := _size(step, error)) < _CLOSE:
+            if len(renewals) < _MOST_RENEWALS and self._is_stale(renewals, now):
+                slopes, share, best = self._slopes(now), 1.0, (np.inf, now)
+                renewals.append(now)
+            step = self._step(now, slopes)
+            left = step / self._errors(now, slopes)
+            best = min(best, (np.abs(left).max(initial=0), now), key=lambda each: each[0])
+            if best[0] < _CLOSE or share < 0.1:
                 break
-            moves = (self._moved(now, share * step) for share in _SHARES[: 3 if is_fresh else 1])
-            sizes = ((x, _size(self._step(x, slopes), error)) for x in moves if self._allows(x))
-            better = next((each for each in sizes if each[1] < left), None)
-            if better is None and is_fresh:
-                break
-            now, shrunk = better or (now, left)
-            if is_fresh := shrunk > 0.4 * left:
-                slopes = self._slopes(now)
-        slopes = self._slopes(now)
-        return self._result(now, slopes)
+            swings = left @ last < -0.4 * (last @ last)
+            share, last = share / 2 if swings else share, left
+            now = self._moved(now, share * step)
+        return self._result(best[1], slopes, best[0] < _SETTLED)
 
-    def _result(self, now: np.ndarray, slopes: np.ndarray) -> Corrected:
-        real, simulated = self._moments(now)
-        error = self._errors(now, slopes)
-        half = stats.t.ppf(0.975, len(real.sums) - 1) * error
-        ends = (np.clip(now + sign * half, *self._bounds) for sign in (0, -1, 1))
-        values = np.column_stack([np.append(*self._point(each)) for each in ends])
-        has_interval = np.isin(np.arange(len(values)), [*self.keys, *self.noises])
-        has_interval[-1] = self.known is None
-        values[~has_interval, 1:] = np.nan
+    def _result(self, now: np.ndarray, slopes: np.ndarray, settled: bool) -> Corrected:
+        (real, simulated), unknowns = self._moments(now), self._unknowns
+        half = stats.t.ppf(0.975, len(real.sums) - 1) * self._errors(now, slopes)
+        values = np.full((len(unknowns.outset) + 1, 3), np.nan)
+        values[:, 0] = unknowns.values(now)
+        for column, end in enumerate(np.clip([now - half, now + half], *unknowns.bounds), 1):
+            values[unknowns.places, column] = unknowns.values(end)[unknowns.places]
+        scale = self._predictor.scale[0]
         errors = [
-            (np.sqrt(x[VARIANCE]) * self.predictor.scale[0], x[PERSISTENCE] / (x[VARIANCE] or 1))
+            (np.sqrt(x[VARIANCE]) * scale, x[PERSISTENCE] / (x[VARIANCE] or 1))
             for x in (real.mean, simulated.mean)
         ]
-        return Corrected(values, np.array(errors), _size(self._step(now, slopes), error) < _SETTLED)
-
-    @functools.cached_property
-    def _variance(self) -> float:
-        """That of one coordinate's error at the outset."""
-        real = moments_of(self.predictor, self.mimic.clips, self.outset, self.keys[:0])
-        share = max(real.mean[VARIANCE], 1e-18) / self.mimic.clips.seen.shape[-1]
-        return float(share * self.predictor.scale[0] ** 2)
-
-    @functools.cached_property
-    def _rows(self) -> np.ndarray:
-        """The moment that goes with each unknown."""
-        noises = [VARIANCE, SIDEWAYS][: len(self.noises)] + [PERSISTENCE] * (self.known is None)
-        return np.array([*(SIDEWAYS + 1 + np.arange(len(self.keys))), *noises], int)
-
-    @functools.cached_property
-    def _bounds(self) -> np.ndarray:
-        rule, (power, variance, _) = self.predictor.rule, self.predictor.noises
-        ends = np.stack([rule.low, rule.high])
-        shares = np.maximum(ends, 0) ** power * np.where(variance, variance, 1) / self._variance
-        tracking = np.array([[0], [np.inf]])[:, : self.known is None]
-        return np.hstack([ends[:, self.keys], shares[:, self.noises], tracking])
-
-    def _point(self, unknowns: np.ndarray) -> tuple[np.ndarray, float]:
-        """The rule's values, and the tracking noise."""
-        point, (power, variance, _) = self.outset.copy(), self.predictor.noises
-        point[self.keys], shares = (
-            np.split(unknowns, [len(self.keys)])[0],
-            unknowns[len(self.keys) :],
-        )
-        for key, share in zip(self.noises, shares, strict=False):
-            point[key] = (share * self._variance / variance[key]) ** (1 / power[key])
-        point = np.clip(point, self.predictor.rule.low, self.predictor.rule.high)
-        if self.known is not None:
-            return point, self.known
-        # The error of a straight line's next point has 6 times the variance of its points.
-        return point, float(np.sqrt(shares[-1] * self._variance / 6))
-
-    def _allows(self, unknowns: np.ndarray) -> bool:
-        return self.predictor.rule.allows(self._point(unknowns)[0])
+        return Corrected(values, np.array(errors), settled)
 
     def _moved(self, now: np.ndarray, step: np.ndarray) -> np.ndarray:
-        """No value changes by much more than its own size."""
-        most = np.maximum(np.abs(now), 1.0)
-        sizes = self.predictor.sizes(self._point(now)[0])[self.keys]
-        most[: len(self.keys)] = np.maximum(0.8 * sizes, self._reach)
-        return np.asarray(np.clip(now + np.clip(step, -most, most), *self._bounds))
-
-    @functools.cached_property
-    def _reach(self) -> np.ndarray:
-        return self.predictor.slopes(self.outset, self.keys, self.mimic.clips.windows()).reach
+        for share in (1.0, 0.5, 0.1):
+            moved = np.clip(now + share * step, *self._unknowns.bounds)
+            if self._predictor.rule.allows(self._unknowns.values(moved)[:-1]):
+                return np.asarray(moved)
+        return now
 
     def _simulated(self, truth: np.ndarray, now: np.ndarray, copies: int) -> Moments:
-        clips = self.mimic(*self._point(truth), copies)
-        return moments_of(self.predictor, clips, self._point(now)[0], self.keys)
+        true, point = self._unknowns.values(truth), self._unknowns.values(now)[:-1]
+        clips = self._mimic(true[:-1], true[-1], copies)
+        return moments_of(self._predictor, clips, point, self._keys, self._is_edge)
 
     def _moments(self, now: np.ndarray) -> tuple[Moments, Moments]:
         def work() -> list[np.ndarray]:
-            real = moments_of(self.predictor, self.mimic.clips, self._point(now)[0], self.keys)
-            return [*real, *self._simulated(now, now, self.mimic.copies)]
+            point = self._unknowns.values(now)[:-1]
+            real = moments_of(self._predictor, self._mimic.clips, point, self._keys, self._is_edge)
+            return [*real, *self._simulated(now, now, self._mimic.copies)]
 
-        found = self.journal.step(work, "moments", now)
+        found = self._journal.step(work, "moments", now)
         return Moments(*found[:2]), Moments(*found[2:])
 
-    def _slopes(self, now: np.ndarray) -> np.ndarray:
-        """How the simulated moments change with the truth, `(equations, unknowns)`."""
-        low, high = np.tile(now, (2, len(now), 1))
-        ends = self.predictor.around(self._point(now)[0], self.keys)[..., self.keys]
-        low[: len(self.keys), : len(self.keys)], high[: len(self.keys), : len(self.keys)] = ends
-        for place in range(len(self.keys), len(now)):
-            step = _NOISE_STEP * max(now[place], _LEAST_NOISE)
-            low[place, place], high[place, place] = now[place] - step, now[place] + step
-        low, high = np.clip([low, high], *self._bounds)
+    def _differences(self, now: np.ndarray) -> np.ndarray:
+        """A step in each column."""
+        noises = _NOISE_STEP * np.maximum(now[len(self._keys) :], now[len(self._keys) :].sum() / 2)
+        return np.asarray(linalg.block_diag(self._strides, np.diag(np.maximum(noises, 1e-3))))
 
-        def column(place: int) -> np.ndarray:
-            def work() -> list[np.ndarray]:
-                copies = self.mimic.copies // 2
-                below, above = (self._simulated(x[place], now, copies).mean for x in (low, high))
-                return [(above - below)[self._rows] / (high - low)[place, place]]
+    def _is_stale(self, renewals: list[np.ndarray], now: np.ndarray) -> bool:
+        if not renewals:
+            return True
+        moved = np.linalg.solve(self._differences(renewals[-1]), now - renewals[-1])
+        return bool(np.abs(moved).max(initial=0) > _STALE)
 
-            return self.journal.step(work, "slopes", now, place)[0]
+    def _slopes(self, now: np.ndarray, rough: bool = False) -> np.ndarray:
+        """How the simulated moments change with the truth, `(equations, unknowns)`.
 
-        return np.reshape([column(place) for place in range(len(now))], (len(now), len(now))).T
+        `rough` ones take those by the keys from least squares, and so cost little.
+        """
+        steps, keys = self._differences(now).T, len(self._keys)
+        low, high = np.clip([now - steps, now + steps], *self._unknowns.bounds)
+
+        def change(place: int) -> list[np.ndarray]:
+            copies = self._mimic.copies // 2
+            below, above = (self._simulated(x[place], now, copies).mean for x in (low, high))
+            return [(above - below)[self._unknowns.moments]]
+
+        changes = np.zeros_like(steps)
+        changes[:keys, :keys] = (high - low)[:keys, :keys] @ self._gram
+        for place in range(keys if rough else 0, len(now)):
+            work = functools.partial(change, place)
+            (changes[place],) = self._journal.step(work, "slopes", now, place)
+        return np.asarray(np.linalg.solve(high - low, changes).T)
 
     def _step(self, now: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+        """An unknown that is held by a bound, or by the reach of its slope, drops its equation."""
         real, simulated = self._moments(now)
-        gap, (low, high) = (real.mean - simulated.mean)[self._rows], self._bounds
+        gap, keys = (real.mean - simulated.mean)[self._unknowns.moments], len(self._keys)
+        reach = np.append(np.where(self._is_edge, 0.4, 1) * self._reach, 1 + now[keys:])
+        low, high = np.clip(self._unknowns.bounds - now, -reach, reach)
         step, free = np.zeros(len(now)), np.ones(len(now), bool)
         while free.any():
             rest = gap[free] - slopes[np.ix_(free, ~free)] @ step[~free]
             step[free] = _inverse(slopes[np.ix_(free, free)]) @ rest
-            beyond = np.abs(np.clip(now + step, low, high) - (now + step)) * free
-            if not beyond.any():
+            held = np.clip(step, low, high)
+            if (held == step).all():
                 break
-            worst = np.argmax(beyond / np.maximum(np.abs(step), 1e-300))
-            step[worst], free[worst] = np.clip(now + step, low, high)[worst] - now[worst], False
+            worst = np.argmax(np.abs(held - step) / np.maximum(np.abs(step), 1e-300))
+            step[worst], free[worst] = held[worst], False
         return step
 
     def _errors(self, now: np.ndarray, slopes: np.ndarray) -> np.ndarray:
         """Standard errors, from the spread between blocks. They include the simulation's own."""
         real, simulated = self._moments(now)
-        sway = (real.sway - simulated.sway)[:, self._rows] @ _inverse(slopes).T
+        sway = (real.sway - simulated.sway)[:, self._unknowns.moments] @ _inverse(slopes).T
         error = np.sqrt((sway**2).sum(axis=0) * len(sway) / (len(sway) - 1))
-        return np.asarray(np.maximum(error, 1e-7 * np.abs(now) + 1e-300))
-
-
-def _size(step: np.ndarray, error: np.ndarray) -> float:
-    return float(np.abs(step / error).max(initial=0))
+        return np.asarray(np.maximum(error, 1e-7 * np.abs(now) + 1e-100))
 
 
 def _inverse(matrix: np.ndarray) -> np.ndarray:

@@ -14,9 +14,10 @@ _MOST_ITERATIONS = 25
 _TRIES = ((4.0, 1.0), (1.0, 1.0), (0.25, 1.0), (0.25, 0.3), (0.06, 0.1), (0.02, 0.01))
 """For each, how many of its reaches a key may move, and the share of that step to take."""
 
-_NEGLIGIBLE = 0.2  # A gain in the summed loss, in units of one prediction's.
-_SCOUTING_SAMPLES, _SCOUTING_ITERATIONS, _SCOUTING_ROUNDS = 1500, 3, 2
-_LENGTHS = (0.6, 2.0, 6.0)  # Times the distance to the nearest neighbor.
+_NEGLIGIBLE = 1.0  # A gain in the summed loss, in units of one prediction's.
+_SCOUTING_SAMPLES, _SCOUTING_ROUNDS, _BETTER = 1000, 2, 0.999
+_SHORT_TRY, _LONG_TRY = 3, 6
+_LENGTHS = (1.0, 4.0)  # Times the distance to the nearest neighbor.
 
 
 class Found(NamedTuple):
@@ -82,7 +83,7 @@ def scout(
     """A better start than the rule's own, whose values may be in other units than the tracks.
 
     Gains are nearly linear, and come right from anywhere. A range that reaches nobody has no slope.
-    So each key that has no upper bound is also started at some multiples of the agents' `spacing`.
+    So each key that may be one is also started at some multiples of the agents' `spacing`.
     """
     rule, few = predictor.rule, windows.thinned(_SCOUTING_SAMPLES)
 
@@ -93,23 +94,24 @@ def scout(
         found, loss = journal.step(work, point, iterations)
         return Found(found, float(loss))
 
-    best = tried(rule.start, _MOST_ITERATIONS)
+    # Each try begins at the rule's own gains: those that made up for a short range are huge.
+    base, best = rule.start, tried(rule.start, _SHORT_TRY)
     for _ in range(_SCOUTING_ROUNDS if spacing > 0 else 0):
-        before = best.loss
-        for key in keys[np.isinf(rule.high[keys])]:
-            starts = np.tile(best.point, (len(_LENGTHS), 1))
-            starts[:, key] = spacing * np.array(_LENGTHS)
-            if _is_gain(predictor, few, best.point, key):
-                continue
-            others = (tried(each, _SCOUTING_ITERATIONS) for each in starts if rule.allows(each))
-            best = min([best, *others], key=lambda each: each.loss)
-        best = tried(best.point, _MOST_ITERATIONS)
-        if not best.loss < before * (1 - 1 / few.count):
+        before = base
+        for key in keys[np.isinf(rule.high[keys]) & (base == rule.start)[keys]]:
+            if not _is_gain(predictor, few, base, key):
+                starts = np.tile(base, (len(_LENGTHS), 1))
+                starts[:, key] = spacing * np.array(_LENGTHS)
+                for start in filter(rule.allows, starts):
+                    if (other := tried(start, _SHORT_TRY)).loss < _BETTER * best.loss:
+                        base, best = start, other
+        if base is before:
             break
-    return best.point
+    points = np.array([rule.start, best.point, tried(best.point, _LONG_TRY).point])
+    return np.asarray(points[predictor.losses(points, windows).argmin()])
 
 
 def _is_gain(predictor: Predictor, windows: Windows, point: np.ndarray, key: int) -> bool:
-    """Whether a key has an effect on the next frame that is close to linear."""
+    """Whether a key has an effect that is close to linear."""
     slopes = predictor.slopes(point, np.array([key]), windows)
-    return bool(slopes.slope.any() and slopes.reach[0] > 4 * predictor.sizes(point)[key])
+    return bool(slopes.slope.any() and slopes.reach[0] > 2 * predictor.sizes(point)[key])

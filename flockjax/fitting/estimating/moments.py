@@ -34,14 +34,16 @@ class Moments(NamedTuple):
         return np.asarray((self.sums - self.counts * self.mean) / total)
 
 
-def moments_of(predictor: Predictor, clips: Clips, point: np.ndarray, keys: np.ndarray) -> Moments:
+def moments_of(
+    predictor: Predictor, clips: Clips, point: np.ndarray, keys: np.ndarray, is_edge: np.ndarray
+) -> Moments:
     """Those of the errors at a point.
 
     They are the variance of the next frame's error, its covariance with the one before, how much
     more of it is across the motion than along, and for each key the slope of the loss.
     """
     windows = clips.windows()
-    error, weight, slope, _ = predictor.slopes(point, keys, windows)
+    error, weight, slope, *_ = predictor.slopes(point, keys, windows, is_edge)
     pull, scored = error * weight[..., None], weight[:, 0] > 0
     first = pull[:, 0]
     is_later = (np.arange(len(first)) % WINDOWS > 0)[:, None]

@@ -1,4 +1,4 @@
-"""Which keys of a rule are noises: those whose effect averages out over seeds."""
+"""Which keys of a rule are noises: those whose effect has another sign with each seed."""
 
 import math
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from flockjax.fitting.problem.rule import Rule
 _SEEDS = 8
 _SAMPLES = 1000
 _SMALL = 0.01
-_MOST_SHARED = 1.35  # Times the share of its effect that the mean over seeds keeps of a noise.
+_MOST_SHARED = 1.35  # How much more often than by chance its effect has one sign in all seeds.
 
 
 class Noises(NamedTuple):
@@ -49,9 +49,10 @@ def find_noises(rule: Rule, flights: Flights, windows: Windows, point: np.ndarra
         points = np.tile(base, (3, 1))
         points[:, key] = max(rule.low[key], 0) + small[key] * np.arange(3)
         none, *some = ends(points)
-        once, twice = (np.nansum((each - none) ** 2) for each in some)
-        shared = _SEEDS**2 * np.nansum((some[0] - none).mean(axis=1) ** 2)
-        if not (0 < once < twice and shared < _MOST_SHARED * once):
+        changes = np.nan_to_num(np.array(some) - none)
+        signs, (once, twice) = np.sign(changes[0]), map(_squares, changes)
+        is_shared = (signs.sum(axis=1) ** 2).sum() >= _MOST_SHARED * (signs**2).sum()
+        if is_shared or not once < twice:
             return None
         power = max(1, round(math.log2(twice / once)))
         return power, once / np.isfinite(none).sum() / small[key] ** power
@@ -63,3 +64,9 @@ def find_noises(rule: Rule, flights: Flights, windows: Windows, point: np.ndarra
         found[:, key] = effect(calm, key) or 0
     (still,) = ends(np.where(found[0] > 0, np.maximum(rule.low, 0), point)[None])
     return Noises(*found, np.array(np.nansum(np.abs(still - still[:, :1])) > 0))
+
+
+def _squares(changes: np.ndarray) -> float:
+    """Their sum, in which the few that carried an agent across an edge count like the others."""
+    squares = changes[changes != 0] ** 2
+    return float(np.minimum(squares, np.quantile(squares, 0.98)).sum()) if squares.size else 0.0

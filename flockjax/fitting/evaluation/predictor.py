@@ -27,12 +27,14 @@ class Slopes(NamedTuple):
         weight: `(windows, horizon, agents)`: 1 for a small error, and less for an outlier.
         slope: `(keys, windows, horizon, agents, dim)`: that of the prediction, in those units.
         reach: `(keys,)`: about how far each key can move before its slope is another.
+        is_edge: `(keys,)`: whether it acts in jumps, as a radius does.
     """
 
     error: np.ndarray
     weight: np.ndarray
     slope: np.ndarray
     reach: np.ndarray
+    is_edge: np.ndarray
 
     def normal(self) -> tuple[np.ndarray, np.ndarray]:
         """The matrix and the right side of the normal equations."""
@@ -78,29 +80,33 @@ class Predictor:
         start = np.abs(self.rule.start)
         return np.maximum(np.abs(point), _LEAST_SIZE * np.where(start, start, 1))
 
-    def around(self, point: np.ndarray, keys: np.ndarray) -> np.ndarray:
-        """`(2, keys, names)`: a step down and a step up in each key, within its bounds."""
-        steps = STEP * np.diag(self.sizes(point))[keys]
-        return np.clip(point + np.stack([-steps, steps]), self.rule.low, self.rule.high)
+    def slopes(
+        self, point: np.ndarray, keys: np.ndarray, windows: Windows, both: np.ndarray | None = None
+    ) -> Slopes:
+        """By the `keys`, which are places in a point.
 
-    def slopes(self, point: np.ndarray, keys: np.ndarray, windows: Windows) -> Slopes:
-        """By the `keys`, which are places in a point."""
-        ends = self.around(point, keys)
-        ways = self.ways(np.vstack([point, *ends]), windows)
-        back, ahead = np.abs(ends - point).sum(axis=-1)
+        Only those in the mask `both` are stepped both ways. That leaves the others' reach unknown.
+        """
+        sizes, rule = self.sizes(point)[keys], self.rule
+        steps = STEP * sizes[:, None] * np.eye(len(point))[keys]
+        ends = np.clip(point + np.stack([-steps, steps]), rule.low, rule.high)
+        if both is not None:
+            ends[0, ~both & (ends[1] != point).any(axis=1)] = point
+        back, ahead = lengths = np.abs(ends - point).sum(axis=-1)
+        ways = self.ways(np.vstack([point, ends[lengths > 0]]), windows) / self._units
         with np.errstate(over="ignore", invalid="ignore"):
-            error = (windows.target - ways[0]) / self._units
-            scored = np.isfinite(_squares(error) + _squares(ways).sum(axis=0))
-        ways = np.where(scored[..., None], ways, 0) / self._units
-        error = np.where(scored[..., None], error, 0)
-        down, up = (ways[1:] - ways[0]).reshape(2, len(keys), error.size)
-        slope = (up - down) / (back + ahead)[:, None]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            bend = np.linalg.norm(up / ahead[:, None] + down / back[:, None], axis=1)
-            reach = np.linalg.norm(slope, axis=1) * (back + ahead) / 2 / bend
-        reach = np.maximum(np.nan_to_num(reach, nan=np.inf), _LEAST_REACH * self.sizes(point)[keys])
+            error = windows.target / self._units - ways[0]
+            scored = np.isfinite(_squares(error + ways.sum(axis=0)))
+        ways[:, ~scored], error[~scored] = 0, 0
+        down, up = changes = np.zeros((2, len(keys), error.size))
+        changes[lengths > 0] = (ways[1:] - ways[0]).reshape(-1, error.size)
+        slope, reach = (up - down) / (back + ahead)[:, None], np.full(len(keys), np.inf)
+        for key in np.flatnonzero(back * ahead) if both is None else ():
+            if bend := np.abs(up[key] / ahead[key] + down[key] / back[key]).sum():
+                reach[key] = np.abs(up[key] - down[key]).sum() / 2 / bend
+        is_edge, reach = reach < 2 * STEP * sizes, np.maximum(reach, _LEAST_REACH * sizes)
         weight = scored / np.sqrt(1 + _squares(error))
-        return Slopes(error, weight, slope.reshape(len(keys), *error.shape), reach)
+        return Slopes(error, weight, slope.reshape(len(keys), *error.shape), reach, is_edge)
 
     @property
     def _units(self) -> np.ndarray:

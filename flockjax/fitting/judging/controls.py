@@ -13,7 +13,7 @@ from flockjax.core.stepping.experiment import Experiment
 from flockjax.fitting.problem.clips import EARLIER, Windows
 
 CONSTANT, HISTORY, ALONE = "constant velocity", "own history", "neighbors off"
-SHUFFLED, GATHERED = "neighbors shuffled", "shuffled, around the group's center"
+SHUFFLED, GATHERED = "neighbors shuffled", "neighbors shuffled within the group"
 RULE, CORRECTED = "the rule, fitted to predict", "the rule, corrected"
 PREDICTORS = (CONSTANT, HISTORY, ALONE, SHUFFLED, GATHERED, RULE, CORRECTED)
 

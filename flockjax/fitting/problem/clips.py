@@ -104,7 +104,9 @@ class Clips:
         step = np.where(np.isnan(behind), ahead, step)
         number = np.stack([x.number.take(at + np.arange(WINDOWS), mode="clip") for x, at in places])
         every = int(np.diff(places[0][0].number[:2])[0])
-        return cls(seen, _blocks(number, (horizon + 1) * every), Starts(around[:, 1], step))
+        last = np.array([[x.number[max(len(x.number) - 1 - horizon, 0)]] for x, _ in places])
+        block = _blocks(np.minimum(number, last), (horizon + 1) * every)
+        return cls(seen, block, Starts(around[:, 1], step))
 
     def windows(self) -> Windows:
         """All of them, clip by clip."""
