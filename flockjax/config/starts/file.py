@@ -1,7 +1,6 @@
 """A start that is read from a file."""
 
 import contextlib
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -11,7 +10,7 @@ from flockjax.config.starts.columns import assemble, choose_columns
 from flockjax.config.starts.frame import choose_frame
 from flockjax.config.starts.spare import Spare
 from flockjax.config.tables.arrays import FIRST_AXIS
-from flockjax.config.tables.names import SKIP, Naming, listed
+from flockjax.config.tables.names import Naming, listed, read_names
 from flockjax.config.tables.reading import read_table
 from flockjax.config.text import read_path
 from flockjax.core.axes.given import Given, numbers
@@ -49,20 +48,6 @@ def _frame(key: str, value: Any) -> float:
     return int(number) if number.is_integer() else number
 
 
-def _columns(key: str, value: Any) -> tuple[str, ...]:
-    """As a tuple of text, which configs can store."""
-    if isinstance(value, Mapping):
-        value = [f"{label}:{name or SKIP}" for label, name in value.items()]
-    entries = value.split(",") if isinstance(value, str) else value
-    if not isinstance(entries, (list, tuple)) or not all(
-        each is None or isinstance(each, str) for each in entries
-    ):
-        raise InputError(
-            f"{key} must be a list of names, like [x,y,vx,vy] or [east:x,north:y], not {value!r}."
-        )
-    return tuple((each or "").strip() or SKIP for each in entries)
-
-
 def _names(key: str, value: Any) -> tuple[str, ...] | None:
     if not (isinstance(value, (list, tuple)) and all(isinstance(each, str) for each in value)):
         raise InputError(f"{key} is set by reading the file. Name columns with start.columns.")
@@ -81,7 +66,9 @@ class File(Given):
         None, static=True, parse=_frame, help="Which frame or time to take; -1 is the last."
     )
     columns: tuple[str, ...] | None = param(
-        None, parse=_columns, help="Names in order, like [x,y,_,heading], or pairs, like [east:x]."
+        None,
+        parse=read_names,
+        help="Names in order, like [x,y,_,heading], or pairs, like [east:x].",
     )
     position: Any = param(None, static=False, parse=numbers, help="Read from the file.")
     entries: tuple[str, ...] | None = param(

@@ -3,8 +3,8 @@
 import dataclasses
 import enum
 import re
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
 
 from flockjax.config.tables import units
 from flockjax.errors import InputError
@@ -118,6 +118,20 @@ class Naming:
             raise InputError(
                 f"{self.key} names '{absent[0]}', but {where} has only {listed(labels)}."
             )
+
+
+def read_names(key: str, value: Any) -> tuple[str, ...]:
+    """A user's names for columns as a tuple of text, which configs can store."""
+    if isinstance(value, Mapping):
+        value = [f"{label}:{name or SKIP}" for label, name in value.items()]
+    entries = value.split(",") if isinstance(value, str) else value
+    if not isinstance(entries, (list, tuple)) or not all(
+        each is None or isinstance(each, str) for each in entries
+    ):
+        raise InputError(
+            f"{key} must be a list of names, like [x,y,vx,vy] or [east:x,north:y], not {value!r}."
+        )
+    return tuple((each or "").strip() or SKIP for each in entries)
 
 
 def without_unit(label: str) -> str:
