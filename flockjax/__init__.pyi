@@ -1,8 +1,11 @@
 from . import analysis as analysis
 from . import testing as testing
+from .analysis.observed import measure as measure
 from .config.graphs.file import GraphFile as GraphFile
 from .config.sobol import sobol as sobol
 from .config.starts.file import File as File
+from .config.starts.tracked import Tracked as Tracked
+from .config.tracks.dataset import read_tracks as read_tracks
 from .core.axes.delay import Delay as Delay
 from .core.axes.given import Given as Given
 from .core.axes.graphs import Graph as Graph

@@ -1,19 +1,23 @@
 """`flockjax info`."""
 
 import argparse
+from pathlib import Path
 
 import xarray as xr
 
 from flockjax.analysis.ramps import ramps_of
 from flockjax.cli.shared import summary
+from flockjax.cli.shared.tracks import description
 from flockjax.config.resolved import from_yaml
 from flockjax.config.settings import flatten
+from flockjax.config.tracks.sources import SUFFIX
 from flockjax.core.stepping.experiment import is_choice
 from flockjax.ensemble.dimensions import search_kind
 from flockjax.ensemble.selection import zipped
+from flockjax.errors import InputError
 from flockjax.fitting import report as fitting
 from flockjax.store import origins
-from flockjax.store.place import Place
+from flockjax.store.place import PRIVATE, ROOT, Place
 from flockjax.store.reading import open_store, refuse_damage
 from flockjax.tuning.report import report
 
@@ -21,6 +25,10 @@ _MOST_VALUES = 6
 
 
 def main(arguments: argparse.Namespace) -> None:
+    if arguments.more or _holds_tracks(arguments.store):
+        if arguments.config:
+            raise InputError("--config goes with a store, and nothing else.")
+        return print(description([arguments.store, *arguments.more]))
     dataset = open_store(arguments.store)
     if arguments.config:
         print(dataset.attrs["config"], end="")
@@ -58,6 +66,17 @@ def main(arguments: argparse.Namespace) -> None:
         print("\n".join(summary.of_metrics(dataset)))
     else:
         print((fitting.report if search_kind(dataset) == "fit" else report)(dataset))
+
+
+def _holds_tracks(name: str) -> bool:
+    """A file, a pattern, or a folder with tables or arrays and no sign of a store."""
+    path = Path(name).expanduser()
+    if "://" in name or not name.strip():
+        return False
+    if not path.is_dir():
+        return path.is_file() or bool(SUFFIX.search(name)) or "*" in name
+    names = {each.name for each in path.iterdir()}
+    return not names & {ROOT, PRIVATE, "status"} and any(map(SUFFIX.search, names))
 
 
 def _runs(dataset: xr.Dataset, origin: origins.Origin) -> str:

@@ -11,6 +11,7 @@ from flockjax.config.graphs import file as graph_file
 from flockjax.config.graphs.file import GraphFile
 from flockjax.config.settings import Settings, fields_of, nest, stands_for_arrays
 from flockjax.config.starts.file import ARRAYS, SOURCE_KEYS, File
+from flockjax.config.starts.tracked import TRACK_KEYS
 from flockjax.core.axes.given import Given
 from flockjax.core.axes.graphs import Graph
 from flockjax.core.axes.neighborhoods import Neighborhood
@@ -24,7 +25,7 @@ from flockjax.core.stepping.experiment import (
 )
 from flockjax.errors import InputError
 
-_START_SOURCES = {f"start.{name}" for name in (*SOURCE_KEYS, "at")}
+_START_SOURCES = {f"start.{name}" for name in (*SOURCE_KEYS, *TRACK_KEYS, "at")}
 _STATES = Given, Resumed
 
 PARTICULAR = ("nodes", "edges", "k", "directed", "search")
@@ -115,10 +116,12 @@ def _models(flat: Settings) -> Settings:
 
 def _is_still_in_its_file(flat: Settings) -> bool:
     """Whether a stored start is what its file gives now."""
-    if issubclass(class_of(flat, "start"), File) and stored.is_digest(flat.get("start.position")):
+    if issubclass(start := class_of(flat, "start"), File) and stored.is_digest(
+        flat.get("start.position")
+    ):
         fields = nest({key: flat[key] for key in flat if key.startswith("start.")})["start"]
         with contextlib.suppress(InputError):
-            return bool(make(File, {n: fields[n] for n in fields if n != "name"}, None))
+            return bool(make(start, {n: fields[n] for n in fields if n != "name"}, None))
     return False
 
 

@@ -22,6 +22,7 @@ PAGES = (
     "tuning",
     "kernel",
     "start-files",
+    "tracks",
     "graph-files",
     "write-an-axis",
 )

@@ -19,8 +19,11 @@ def declare(command: NewCommand) -> None:
         "-sc", "--shell-completion", action="store_true", help="tab completion: -sc install=bash"
     )
 
-    info = command("info", "describe a store")
-    info.add_argument("store", metavar="STORE")
+    info = command("info", "describe a store, or a file of tracks")
+    info.add_argument("store", metavar="STORE|FILE")
+    info.add_argument(
+        "more", nargs="*", metavar="tracks.KEY=VALUE", help="how to read tracks; or more files"
+    )
     info.add_argument("--config", action="store_true", help="print only its config, as YAML")
 
     listing = command("list", "list the models, schedulers, metrics and other options")
