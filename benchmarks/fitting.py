@@ -1,4 +1,4 @@
-"""How well `fj.fit` recovers known values, and how often it claims an interaction that is not there.
+"""How well `fj.fit` recovers known values, and how often it claims a false interaction.
 
     python benchmarks/fitting.py [NAME ...] [--trials 100] [--cases clean,null]
 

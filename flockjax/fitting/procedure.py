@@ -72,16 +72,17 @@ class Procedure:
         keys = _keys(predictor)
         with journal.stage(f"{rule.label} corrected", 40, 6 * len(keys) + 10):
             corrected, standing = self._corrected(predictor, plain, journal)
-        errors, scored = {}, 0
-        if options.holdout:
-            errors, scored = self._scores(predictor, plain, corrected.values[:-1, 0], journal)
+        point = corrected.values[:-1, 0]
+        errors, scored = (
+            self._scores(predictor, plain, point, journal) if options.holdout else ({}, 0)
+        )
         with journal.stage(f"{rule.label} free", 5 if options.holdout else 30, 1):
             real = quantiles_of(rule, rule.frames.series(0, len(rule.frames.position), rule.every))
             free, diverged = np.full_like(real, np.nan), np.array(0)
             if seeds := range(self._problem.seed, self._problem.seed + options.free_runs):
                 work = functools.partial(free_runs, rule, corrected.values[:, 0], seeds, executor)
                 free, diverged = journal.step(work)
-        found = plain, corrected, standing, predictor.noises.mask, self._windows.count
+        found = plain, corrected, standing, predictor.noises.mask, self._windows.predictions
         return Outcome(*found, errors, scored, np.stack([real, free]), int(diverged))
 
     def _plain(self, journal: Journal) -> tuple[Predictor, np.ndarray]:

@@ -37,8 +37,10 @@ def verdict(result: xr.Dataset) -> str:
     if not result["scored"]:
         return "No interaction is claimed: no frames were held out to test it."
     worst = closest_control(result)
-    share = f"the rule's error is {_interval(worst.values, '.3f')} of that with {worst['predictor'].item()}"
-    return f"{'Interaction' if interacts(result) else 'No interaction is claimed'}: {share}."
+    return (
+        f"{'Interaction' if interacts(result) else 'No interaction is claimed'}: the rule's error "
+        f"is {_interval(worst.values, '.3f')} of that with {worst['predictor'].item()}."
+    )
 
 
 def _ranking(rules: Sequence[xr.Dataset]) -> list[str]:

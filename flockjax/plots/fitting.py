@@ -1,5 +1,7 @@
 """The figure of a fit: held-out errors, the best rule's values, and its free runs."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -24,7 +26,7 @@ def plot_fit(results: xr.Dataset) -> Figure:
     rows = max(int((rules[0]["standing"] > Standing.FIXED).sum()), 6 + len(rules))
     height = 1.3 + 0.24 * rows
     figure = Sheet(figsize=(11, height + 2.9), layout="constrained")
-    above, below = figure.subfigures(2, 1, height_ratios=[height, 2.9])
+    above, below = map(figure.add_subfigure, figure.add_gridspec(2, height_ratios=[height, 2.9]))
     errors, values = above.subplots(1, 2)
     _errors(errors, rules)
     _values(values, rules[0])
@@ -82,7 +84,11 @@ def _values(axes: Axes, result: xr.Dataset) -> None:
     axes.set_xlabel("share of the corrected value")
     entries = dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
     if entries:
-        where = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderaxespad": 0}
+        where: dict[str, Any] = {
+            "loc": "lower center",
+            "bbox_to_anchor": (0.5, 1),
+            "borderaxespad": 0,
+        }
         axes.legend(entries.values(), entries, ncols=2, frameon=False, **where)
 
 

@@ -101,7 +101,9 @@ def coded(cells: np.ndarray) -> tuple[np.ndarray, list[str]]:
     return np.array([ranks[each] for each in texts], int)[codes], labels
 
 
-def chosen_keypoint(names: Iterable[str], keys: Keys, source: str, account: Account, other_cure: str = "") -> str:
+def chosen_keypoint(
+    names: Iterable[str], keys: Keys, source: str, account: Account, other_cure: str = ""
+) -> str:
     """The one point of the body that stands for an animal."""
     names = list(dict.fromkeys(names))
     account.heeded.add("keypoint")

@@ -58,10 +58,10 @@ class Correction:
         windows, sizes = mimic.clips.windows(), predictor.sizes(outset)[keys]
         slopes = predictor.slopes(outset, keys, windows)
         self._is_edge, self._reach = slopes.is_edge, slopes.reach
-        self._gram = slopes.normal()[0] / windows.count
+        self._gram = slopes.normal()[0] / windows.predictions
         # Along the axes of the uncertainty, since keys that nearly stand in for each other would
         # magnify the errors of differences in single ones.
-        precision = self._gram * windows.count / spread / _STRIDE**2
+        precision = self._gram * windows.predictions / spread / _STRIDE**2
         most = np.where(slopes.is_edge, STEP * sizes, 0.4 * slopes.reach)
         units = np.clip(np.sqrt(np.abs(np.diag(_inverse(precision)))), 0.5 * STEP * sizes, most)
         sharpness, axes = np.linalg.eigh(precision * np.outer(units, units))
@@ -73,7 +73,8 @@ class Correction:
         slopes = self._slopes(now, rough=True)
         for _ in range(_ROUGH_ITERATIONS):
             now = self._moved(now, self._step(now, slopes))
-        renewals, best = [], (np.inf, now)
+        renewals: list[np.ndarray] = []
+        best = np.inf, now
         for _ in range(_MOST_ITERATIONS):
             if len(renewals) < _MOST_RENEWALS and self._is_stale(renewals, now):
                 slopes, share, best = self._slopes(now), 1.0, (np.inf, now)

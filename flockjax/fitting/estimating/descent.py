@@ -41,7 +41,7 @@ def descend(
         gain = loss - float(lower)
         if gain > 0:
             point, loss = new, float(lower)
-        if not gain > _NEGLIGIBLE * loss / windows.count:
+        if not gain > _NEGLIGIBLE * loss / windows.predictions:
             break
     return Found(point, loss)
 
@@ -62,8 +62,9 @@ def _stepped(
     wanted, size = np.linalg.solve(factor, side[live] / size) / unit, size / unit
     points = np.tile(point, (len(_TRIES), 1))
     for each, (reaches, share) in zip(points, _TRIES, strict=True):
-        back = np.maximum(_room(point, rule.low)[keys], -reaches * reach) * size
-        ahead = np.minimum((rule.high - point)[keys], reaches * reach) * size
+        with np.errstate(over="ignore"):  # The reach of a linear key.
+            back = np.maximum(_room(point, rule.low)[keys], -reaches * reach) * size
+            ahead = np.minimum((rule.high - point)[keys], reaches * reach) * size
         ends = back, np.maximum(ahead, back + 1e-12)
         each[keys] += share * optimize.lsq_linear(factor.T, wanted, ends, "bvls").x / size
     points = np.clip(points, rule.low, rule.high)

@@ -30,9 +30,10 @@ def screen(
     matrix, count = slopes.normal()[0], slopes.weight.sum()
     size = np.sqrt(np.diag(matrix))
     felt = size * predictor.sizes(point)[keys] > _UNFELT * np.sqrt(count)
-    standing, kept = np.where(felt, Standing.DETERMINED, Standing.NO_INFLUENCE), []
+    standing = np.where(felt, Standing.DETERMINED, Standing.NO_INFLUENCE)
+    kept: list[int] = []
     alike = matrix / np.outer(*[np.where(felt, size, 1)] * 2)
-    for key in np.flatnonzero(felt):
+    for key in np.flatnonzero(felt).tolist():
         mix = np.linalg.solve(alike[np.ix_(kept, kept)], alike[kept, key])
         if 1 - mix @ alike[kept, key] > _ALIKE:
             kept.append(key)

@@ -36,7 +36,7 @@ class Noises(NamedTuple):
 def find_noises(rule: Rule, flights: Flights, windows: Windows, point: np.ndarray) -> Noises:
     """By trying each key near its lower bound."""
     windows = windows.thinned(_SAMPLES)
-    rows = np.arange(_SEEDS * len(windows.block) * math.ceil(_SAMPLES / windows.count))
+    rows = np.arange(_SEEDS * len(windows.block) * math.ceil(_SAMPLES / windows.predictions))
     starts = Starts(*(each[rows // _SEEDS % len(windows.block)] for each in windows.starts))
     small = _SMALL * np.where(rule.start > 0, rule.start, 1)
 
@@ -60,10 +60,10 @@ def find_noises(rule: Rule, flights: Flights, windows: Windows, point: np.ndarra
     # Under a strong noise even a speed seems to be one, so the suspects are tried again.
     suspects = np.array([effect(point, key) is not None for key in range(len(point))], bool)
     calm, found = np.where(suspects, small, point), np.zeros((2, len(point)))
-    for key in np.flatnonzero(suspects):
+    for key in np.flatnonzero(suspects).tolist():
         found[:, key] = effect(calm, key) or 0
     (still,) = ends(np.where(found[0] > 0, np.maximum(rule.low, 0), point)[None])
-    return Noises(*found, np.array(np.nansum(np.abs(still - still[:, :1])) > 0))
+    return Noises(found[0], found[1], np.array(np.nansum(np.abs(still - still[:, :1])) > 0))
 
 
 def _squares(changes: np.ndarray) -> float:

@@ -50,7 +50,7 @@ class Shuffle:
             position = position - center + center.mean(axis=0)
         arrays = position, *(np.moveaxis(x, 2, 1) for x in (windows.steps, windows.target))
         position, steps, target = (each[self._source] for each in arrays)
-        self.windows = Windows(position, *(np.moveaxis(x, 1, 2) for x in (steps, target)), order)
+        self.windows = Windows(position, np.moveaxis(steps, 1, 2), np.moveaxis(target, 1, 2), order)
 
     def undone(self, ways: np.ndarray) -> np.ndarray:
         """`(windows, agents, dim)` predictions, each back at the time that it belongs to."""

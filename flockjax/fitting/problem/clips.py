@@ -47,7 +47,7 @@ class Windows(NamedTuple):
         return Starts(self.position, self.steps[:, 0])
 
     @property
-    def count(self) -> int:
+    def predictions(self) -> int:
         """How many agents and windows have a next frame to be predicted."""
         return int(np.isfinite(self.target[:, 0, :, 0]).sum())
 
@@ -60,7 +60,7 @@ class Windows(NamedTuple):
 
     def thinned(self, most: int) -> "Windows":
         """With about so many predictions at most."""
-        return self.at(evenly(len(self.block), most / max(self.count, 1)))
+        return self.at(evenly(len(self.block), most / max(self.predictions, 1)))
 
     def straight_on(self) -> np.ndarray:
         """The way to each later frame at constant velocity."""

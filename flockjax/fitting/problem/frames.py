@@ -50,7 +50,7 @@ class Frames:
         seen = ~np.isnan(self.position[..., 0])
         first, end = seen.argmax(axis=0), len(seen) - seen[::-1].argmax(axis=0)
         places: list[list[int]] = []
-        for track in sorted(np.flatnonzero(seen.any(axis=0)), key=first.__getitem__):
+        for track in sorted(np.flatnonzero(seen.any(axis=0)).tolist(), key=first.__getitem__):
             free = next((each for each in places if end[each[-1]] <= first[track]), None)
             if free is None:
                 places.append(free := [])
