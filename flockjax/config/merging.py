@@ -39,11 +39,11 @@ def is_source(key: str) -> bool:
     return of_graph or key in _START_SOURCES
 
 
-def merge(layers: Iterable[Settings]) -> Settings:
+def merge(layers: Iterable[Settings], tracked: bool = False) -> Settings:
     """Lay settings over the model's suggestions, later ones winning, and fill in the defaults.
 
     Choosing another option of a group keeps the earlier fields that it shares with the old one
-    and drops the others, so that one override changes one axis.
+    and drops the others, so that one override changes one axis. `tracked`: tracks place the agents.
     """
     layers = _without_unused_model(list(layers))
     flat: Settings = {}
@@ -79,7 +79,7 @@ def merge(layers: Iterable[Settings]) -> Settings:
         for layer in layers
         for key, value in layer.items()
     )
-    if issubclass(class_of(flat, "start"), _STATES) and not mentioned:
+    if (tracked or issubclass(class_of(flat, "start"), _STATES)) and not mentioned:
         del flat["space.size"]  # So that `build` knows that nobody chose it.
     if layers and _models(flat) != _models(layers[0]) and _is_still_in_its_file(flat):
         flat |= {f"start.{name}": None for name in ARRAYS}  # Other models may read other columns.

@@ -246,7 +246,8 @@ class Request:
         for key in filter(is_source, point.keys() - self.swept.keys()):
             if key.startswith("start.") or f"{key.rpartition('.')[0]}.listed" in written | special:
                 written[key] = typed.pop(key)
-        flat = merge([written, *(without(each, self._erased) for each in choices), special, typed])
+        layers = [written, *(without(each, self._erased) for each in choices), special, typed]
+        flat = merge(layers, tracked="tracks.path" in self.typed or "tracks" in self.config)
         off = (key for key in self._dropped if not _is_option(key) and turns_off(flat, key))
         return flat | dict.fromkeys(off)
 

@@ -15,9 +15,8 @@ from flockjax.fitting.estimating.correction import Corrected, Correction
 from flockjax.fitting.estimating.descent import descend, scout
 from flockjax.fitting.estimating.moments import Mimic
 from flockjax.fitting.estimating.standing import Standing, screen
-from flockjax.fitting.estimating.unknowns import MOST_NOISES
 from flockjax.fitting.evaluation.flights import Flights
-from flockjax.fitting.evaluation.noises import Noises, find_noises
+from flockjax.fitting.evaluation.noises import Noises, find_noises, spreads_of
 from flockjax.fitting.evaluation.predictor import Predictor, scale_of
 from flockjax.fitting.journal import Journal
 from flockjax.fitting.judging import controls
@@ -112,18 +111,20 @@ class Procedure:
         self, predictor: Predictor, plain: np.ndarray, journal: Journal
     ) -> tuple[Corrected, np.ndarray]:
         problem, rule, keys = self._problem, self._rule, _keys(predictor)
-        known, noises = problem.options.tracking_noise, predictor.noises.mask & ~rule.fixed
+        known, spreads = problem.options.tracking_noise, spreads_of(rule, predictor.noises)
+        noises = np.array([each.key for each in spreads], int)
         standing = np.full(len(plain) + 1, Standing.FIXED)
         standing[keys], solved = screen(predictor, self._windows, plain, keys)
-        standing[:-1][noises] = (
-            Standing.DETERMINED if noises.sum() <= MOST_NOISES else Standing.TIED
-        )
+        standing[noises] = Standing.DETERMINED
+        for key in np.setdiff1d(np.flatnonzero(predictor.noises.mask & ~rule.fixed), noises):
+            rivals = [x.key for x in spreads if (x.agents == rule.reached(key)).all()]
+            standing[[key, *rivals]] = Standing.TIED
         standing[-1] = Standing.DETERMINED if known is None else Standing.FIXED
 
         frames = Mimic.frames(lead_in(rule), problem.options.horizon)
         flights = Flights(rule, rule.experiment, frames, self._devices)
         mimic = Mimic(flights, problem.clips(rule, lead_in=lead_in(rule)), problem.seed)
-        unknowns = keys[solved], np.flatnonzero(noises)[:MOST_NOISES], known
+        unknowns = keys[solved], noises, known
         corrected = Correction(predictor, mimic, journal, plain, unknowns).solve()
         value, low, high = corrected.values.T
         is_wide = np.maximum(high - value, value - low) >= np.abs(value)

@@ -99,8 +99,8 @@ def cautions(result: xr.Dataset) -> Iterator[str]:
     if abs(real - simulated) > _OTHER_PERSISTENCE and result["residual"].values.all():
         cause = "Smoothed tracks do that, or what the rule leaves out; a larger fit.every helps."
         yield (
-            f"Caution: successive errors have a correlation of {real:.2f} in the tracks, and "
-            f"{simulated:.2f} under the rule. {cause * bool(real > simulated)}".rstrip()
+            f"Caution: successive errors have a correlation of {real:z.2f} in the tracks, and "
+            f"{simulated:z.2f} under the rule. {cause * bool(real > simulated)}".rstrip()
         )
 
 

@@ -15,7 +15,7 @@ from flockjax.plots.style import COLORS, Sheet, literal
 
 _RULE, _PLAIN, _OTHER = COLORS[0], COLORS[1], "0.35"
 _UNITS = {"speed": " (length/time)", "nearest distance": " (length)"}
-_WIDEST = 3.0
+_WIDEST, _LONG_TAIL = 3.0, 10.0
 
 
 def plot_fit(results: xr.Dataset) -> Figure:
@@ -26,7 +26,8 @@ def plot_fit(results: xr.Dataset) -> Figure:
     rows = max(int((rules[0]["standing"] > Standing.FIXED).sum()), 6 + len(rules))
     height = 1.3 + 0.24 * rows
     figure = Sheet(figsize=(11, height + 2.9), layout="constrained")
-    above, below = map(figure.add_subfigure, figure.add_gridspec(2, height_ratios=[height, 2.9]))
+    grid = figure.add_gridspec(2, height_ratios=[height, 2.9])
+    above, below = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     errors, values = above.subplots(1, 2)
     _errors(errors, rules)
     _values(values, rules[0])
@@ -61,7 +62,7 @@ def _errors(axes: Axes, rules: list[xr.Dataset]) -> None:
         axes.plot(value, place, "o", color=color, markersize=4)
     _rows(axes, [name for name, *_ in rows])
     axes.set_xlabel("held-out error over constant velocity's, 95% interval")
-    claim = "interaction" if interacts(best) else "no interaction shown"
+    claim = "interaction shown" if interacts(best) else "no interaction shown"
     axes.set_title(literal(f"{best['rule'].item()}: {claim}"), fontsize="medium")
 
 
@@ -105,3 +106,5 @@ def _motion(axes: Axes, quantiles: xr.DataArray) -> None:
         values = quantiles.sel(source=source)
         axes.plot(values, values["quantile"], style, color=color, label=label)
     axes.set_ylim(0, 1)
+    if quantiles.max() > _LONG_TAIL * quantiles.median() and quantiles.min() > 0:
+        axes.set_xscale("log")

@@ -33,6 +33,11 @@ def refuse_other_tasks(request: Request, command: str) -> None:
     for key in (*request.typed, *request.swept):
         if (task := TASKS.get(key.partition(".")[0], command)) != command:
             raise InputError(f"{key} belongs to `flockjax {task}`, not to `flockjax {command}`.")
+    if command != "fit" and "digest" in (request.config.get("tracks") or {}):
+        raise InputError(
+            "That is the config of a fit, with the values that it started from. The fitted ones "
+            "are in the .fitted.yaml beside its store: give that as experiment=FILE."
+        )
 
 
 def is_launched(composed: DictConfig) -> bool:

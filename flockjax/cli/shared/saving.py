@@ -3,6 +3,7 @@
 import functools
 import io
 import itertools
+import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import PurePath, PurePosixPath
 from typing import Any
@@ -15,6 +16,7 @@ from flockjax.store.place import Place
 Keep = Callable[[str, bytes], str]
 
 _MARK = "flockjax"
+_WIDTH = 98
 
 
 def image(figure: Any, suffix: str = ".png", dpi: int = 150) -> bytes:
@@ -76,6 +78,6 @@ def save_config(
         print(f"Array:  {path}")
         return PurePath(path.url).name
 
-    header = "".join(f"# {line}\n" for note in notes for line in note.splitlines())
+    header = "".join(f"# {line}\n" for note in notes for line in textwrap.wrap(note, _WIDTH))
     path = save(folder, stem, suffix, (header + to_yaml(make(keep))).encode())
     print(f"Config: {path} (for `flockjax run experiment=FILE`)")

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from flockjax.fitting.evaluation.flights import Flights
+from flockjax.fitting.evaluation.noises import spreads_of
 from flockjax.fitting.evaluation.predictor import Predictor
 from flockjax.fitting.problem.clips import EARLIER, WINDOWS, Clips, Starts
 
-VARIANCE, PERSISTENCE, SIDEWAYS = range(3)
-"""The places of the moments that come before those of the keys."""
+VARIANCE, PERSISTENCE, FIRST_KEY = range(3)
+"""The places of the moments. Those of the noises follow those of the keys."""
 
 _SIMULATED, _MOST_COPIES = 16_000, 16
 _FIRST_SEED = 2**24
@@ -39,8 +40,8 @@ def moments_of(
 ) -> Moments:
     """Those of the errors at a point.
 
-    They are the variance of the next frame's error, its covariance with the one before, how much
-    more of it is across the motion than along, and for each key the slope of the loss.
+    They are the variance of the next frame's error, its covariance with the one before, for each
+    key the slope of the loss, and for each noise its `Spread`.
     """
     windows = clips.windows()
     error, weight, slope, *_ = predictor.slopes(point, keys, windows, is_edge)
@@ -53,8 +54,11 @@ def moments_of(
     terms = [
         squares.sum(axis=1),
         np.einsum("wad,wad->w", first * is_later[..., None], np.roll(first, 1, axis=0)),
-        (squares - along * step.shape[-1]).sum(axis=1),
         *np.einsum("kwhad,whad->kw", slope, pull),
+        *(
+            (squares - each.sideways * along * step.shape[-1])[:, each.agents].sum(axis=1)
+            for each in spreads_of(predictor.rule, predictor.noises)
+        ),
     ]
     counts = [scored.sum(axis=1)] * len(terms)
     counts[PERSISTENCE] = (scored & np.roll(scored, 1, axis=0) & is_later).sum(axis=1)

@@ -5,11 +5,8 @@ import functools
 
 import numpy as np
 
-from flockjax.fitting.estimating.moments import PERSISTENCE, SIDEWAYS, VARIANCE
+from flockjax.fitting.estimating.moments import FIRST_KEY, PERSISTENCE
 from flockjax.fitting.evaluation.predictor import Predictor
-
-MOST_NOISES = 2
-"""How many of a rule's noises the moments can tell apart."""
 
 # Errors in three points on a line give the next one 6 times their variance, of which it shares
 # -4 with the one before.
@@ -41,8 +38,8 @@ class Unknowns:
     @functools.cached_property
     def moments(self) -> np.ndarray:
         """The place of the moment that goes with each."""
-        noises = [VARIANCE, SIDEWAYS][: len(self.noises)] + [PERSISTENCE] * (self.known is None)
-        return np.array([*(SIDEWAYS + 1 + np.arange(len(self.keys))), *noises], int)
+        own = FIRST_KEY + np.arange(len(self.keys) + len(self.noises))
+        return np.array([*own, *[PERSISTENCE] * (self.known is None)], int)
 
     @functools.cached_property
     def bounds(self) -> np.ndarray:

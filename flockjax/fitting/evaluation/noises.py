@@ -33,6 +33,24 @@ class Noises(NamedTuple):
         return self.power > 0
 
 
+class Spread(NamedTuple):
+    """What shows a noise: the errors of its `agents`, or how much more of them is `sideways`."""
+
+    key: int
+    agents: np.ndarray
+    sideways: bool
+
+
+def spreads_of(rule: Rule, noises: Noises) -> list[Spread]:
+    """One for each noise that is to be fitted. A third noise of the same agents gets none."""
+    found: list[Spread] = []
+    for key in np.flatnonzero(noises.mask & ~rule.fixed).tolist():
+        agents = rule.reached(key)
+        if (rivals := sum((each.agents == agents).all() for each in found)) < 2:
+            found.append(Spread(key, agents, bool(rivals)))
+    return found
+
+
 def find_noises(rule: Rule, flights: Flights, windows: Windows, point: np.ndarray) -> Noises:
     """By trying each key near its lower bound."""
     windows = windows.thinned(_SAMPLES)

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import optimize, spatial
 
+from flockjax.config.tracks.segments import jumps_of
 from flockjax.core.axes.space import Disc, Open, Reflecting, Space
 from flockjax.core.axes.start import clearance_now
 from flockjax.errors import InputError
@@ -30,7 +31,7 @@ def suited_space(space: Space, position: np.ndarray) -> Space:
     if space.is_chosen or space.obstacles:
         return space
     if space.wraps:
-        return space.replace(size=space.size) if _wrap(position, space) else Open(dim=space.dim)
+        return space.replace(size=space.size) if _wrap(position, space) else _unbounded(position)
     if isinstance(space, (Disc, Reflecting)):
         size = (1 + _MARGIN) * _enclosure(space, _points(position))[1]
         return space.replace(size=size.tolist())
@@ -75,6 +76,18 @@ def _wrap(position: np.ndarray, space: Space) -> bool:
     sides = np.asarray(space.size)
     inside = np.abs(_points(position) / sides - 0.5).max() < 0.55
     return bool(inside and (np.abs(np.diff(position, axis=0)) > 0.8 * sides).any())
+
+
+def _unbounded(position: np.ndarray) -> Space:
+    """Open space, unless the tracks wrap around a box of their own."""
+    jumps, wraps = jumps_of(position, np.zeros(len(position)))
+    if wraps.sum() > max(jumps.sum() / 2, 2):
+        sides = " by ".join(f"{side:.4g}" for side in np.ptp(_points(position), axis=0))
+        raise InputError(
+            f"The tracks wrap around a periodic box of about {sides}. Set space.size to its exact "
+            "size, or space=open to leave the crossings out."
+        )
+    return Open(dim=position.shape[-1])
 
 
 def _enclosure(space: Space, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

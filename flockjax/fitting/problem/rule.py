@@ -75,6 +75,15 @@ class Rule:
     def at(self, point: np.ndarray) -> Experiment:
         return self.experiment.set(dict(zip(self.names, map(float, point), strict=True)))
 
+    def reached(self, key: int) -> np.ndarray:
+        """`(agents,)`: who goes by the value at that place of a point."""
+        prefix, found = self.names[key].rpartition(".")[0], np.zeros(self.experiment.agents, bool)
+        parts = self.experiment.parts()
+        for kind in self.experiment.kinds:
+            own = f"species.{kind.name}.{parts[prefix].group}"
+            found[kind.start : kind.stop] = prefix == (own if own in parts else parts[prefix].group)
+        return found
+
     def allows(self, point: np.ndarray) -> bool:
         """Whether the components accept a point. Some bound one key by another."""
         try:

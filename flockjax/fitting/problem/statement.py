@@ -185,7 +185,7 @@ def _rules(study: Study, suited: _Suited, options: Fit) -> tuple[Rule, ...]:
             for axis, place in zip(study.axes, index, strict=True)
             for key, values in axis.plain().items()
         )
-        label = " ".join(shown) or "+".join(kind.model.name for kind in experiment.kinds)
+        label = " ".join(shown) or "+".join({x.model.name: 0 for x in experiment.kinds})
         frames, shift = suited.placed(experiment, experiment.space)
         placed = frames, shift, options.every or 1, suited.steps(experiment)
         rules.append(Rule.of(label, experiment, placed, options.params, [*options.fixed, *swept]))
