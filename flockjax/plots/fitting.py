@@ -74,7 +74,7 @@ def _values(axes: Axes, result: xr.Dataset) -> None:
         own = fitted.isel(param=place)
         value, *ends = own["estimate"].values
         doubt = " (not determined)" * bool(own["standing"] > Standing.DETERMINED)
-        labels.append(f"{own['param'].item()} = {value:.3g}{doubt}")
+        labels.append(f"{own['param'].item()} = {value:.4g}{doubt}")
         if value and np.isfinite(ends).all():
             shares = np.clip(np.array(ends) / value, 1 - _WIDEST, 1 + _WIDEST)
             axes.plot(shares, [place, place], color=_RULE, linewidth=3, label="95% interval")

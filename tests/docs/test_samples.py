@@ -23,6 +23,7 @@ PAGES = (
     "kernel",
     "start-files",
     "tracks",
+    "fitting",
     "graph-files",
     "write-an-axis",
 )
