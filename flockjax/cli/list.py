@@ -12,6 +12,7 @@ from flockjax.cli.shared.composition import GROUPS
 from flockjax.config.building import default_of
 from flockjax.config.settings import plain
 from flockjax.config.sources import builtin_folder
+from flockjax.config.tracks.options import Tracks
 from flockjax.core.axes.delay import Delay
 from flockjax.core.axes.leaders import Leaders
 from flockjax.core.axes.species import Species
@@ -20,6 +21,7 @@ from flockjax.core.declaring.fields import Field
 from flockjax.core.measuring.record import Record
 from flockjax.core.stepping.experiment import PARTS, Experiment
 from flockjax.errors import InputError, unknown
+from flockjax.fitting.problem.options import Fit
 from flockjax.tuning.options import Tune
 
 Entry = dict[str, Any]
@@ -63,7 +65,7 @@ def catalog() -> dict[str, dict[str, Entry]]:
     }
     found["settings"] = {
         cls.group or "run": _component(cls)
-        for cls in (Experiment, Delay, Leaders, Species, Record, Tune)
+        for cls in (Experiment, Delay, Leaders, Species, Record, Tune, Tracks, Fit)
     }
     files = sorted((builtin_folder() / "experiment").glob("*.yaml"))
     return found | {"experiment": {file.stem: {"summary": _first_comment(file)} for file in files}}

@@ -196,6 +196,8 @@ def test_an_id_that_counts_the_rows_of_a_frame_is_reported():
         ("frame,lon,lat|0,500000,4000000", {"fps": 1}, "no longitude"),
         ("frame,x,y|0,1,1", {"fps": 1, "min_likelihood": 0.5}, "has no likelihood"),
         ("frame,id,x,y|0,a,1,1", {"fps": 1, "agents": ["b"]}, "names b, but 'a.csv' has a"),
+        ("time_s,lon,lat|0,1,|1,1,", {}, "no number in 'lat'"),
+        ("frame,x1,y1,x2,y2|0,1,1,2,|1,1,1,2,", {"fps": 1}, "no number in 'y2'"),
         ("frame,x,y|0,NA,1", {"fps": 1}, "no row in which an agent is seen"),
     ],
 )

@@ -80,6 +80,12 @@ def _are_body_parts(owners: Owners) -> bool:
 
 def _axes(table: Table, columns: list[Column]) -> list[Column]:
     own = Table(table.path, table.key, columns)
+    for column in columns:
+        if column.name != "z" and not own.named(column.name):
+            raise InputError(
+                f"'{table.path}' has no number in '{column.label}', which is a coordinate by its "
+                f"name. Fill it in, or pass it over with {table.cure(column)}."
+            )
     return [column for axis in "xyz" if (column := own.find(axis))]
 
 
