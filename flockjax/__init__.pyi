@@ -78,5 +78,6 @@ from .store.reading import open_store as open_store
 from .tuning import objectives as objectives
 from .tuning.api import sensitivity as sensitivity
 from .tuning.api import tune as tune
+from .viewing.api import view as view
 
 __version__: str

@@ -16,7 +16,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NoReturn
 
 import flockjax
-from flockjax.cli.usage import figures, fitting, papers, plugins, running, tuning
+from flockjax.cli.usage import figures, fitting, papers, plugins, running, tuning, viewing
 from flockjax.errors import InputError, Notice, RunError, unknown
 from flockjax.startup import lack_of_devices, prepare_process
 
@@ -40,7 +40,7 @@ def _commands() -> tuple[_Parser, dict[str, _Parser]]:
             formatter_class=argparse.RawDescriptionHelpFormatter,
         )
 
-    for usage in (running, tuning, fitting, papers, figures, plugins):
+    for usage in (running, tuning, fitting, papers, figures, viewing, plugins):
         usage.declare(command)
     return parser, dict(commands.choices)
 

@@ -78,7 +78,7 @@ def with_params(overrides: Iterable[str]) -> list[str]:
             params.append(f"~{name}" if override[0] == "~" else f"{name}={text}")
         elif key == _PARAMS and isinstance(sweep := read_value(key, text), dict):
             for name, value in dotted(sweep).items():
-                several = ",".join(map(_spelled, value if isinstance(value, list) else [value]))
+                several = ",".join(map(spelled, value if isinstance(value, list) else [value]))
                 params.append(f"{name}={value if isinstance(value, str) else several}")
         else:
             others.append(override)
@@ -89,7 +89,7 @@ def for_composing(override: str) -> str:
     """An override that Hydra composes, with a folder quoted, so that it may have any name."""
     key, text = split(override)
     if is_path(key) and not override.startswith("~"):
-        return f"{key}={_spelled(read_value(key, text))}"
+        return f"{key}={spelled(read_value(key, text))}"
     return override
 
 
@@ -98,16 +98,17 @@ def for_stock_sweeper(typed: Settings, swept: Settings) -> list[str]:
     if any(isinstance(values, Interval) for values in swept.values()):
         raise InputError("interval() needs the flockjax sweeper. Leave hydra/sweeper out.")
     return [
-        *(f"~{k}" if value is DROPPED else f"{k}={_spelled(value)}" for k, value in typed.items()),
-        *(f"{key}={','.join(map(_spelled, values))}" for key, values in swept.items()),
+        *(f"~{k}" if value is DROPPED else f"{k}={spelled(value)}" for k, value in typed.items()),
+        *(f"{key}={','.join(map(spelled, values))}" for key, values in swept.items()),
     ]
 
 
-def _spelled(value: Any) -> str:
+def spelled(value: Any) -> str:
+    """A plain value as the text of an override."""
     if isinstance(value, list):
-        return f"[{','.join(map(_spelled, value))}]"
+        return f"[{','.join(map(spelled, value))}]"
     if isinstance(value, dict):
-        return "{" + ",".join(f"{name}:{_spelled(each)}" for name, each in value.items()) + "}"
+        return "{" + ",".join(f"{name}:{spelled(each)}" for name, each in value.items()) + "}"
     if isinstance(value, str):
         return QuotedString(value, Quote.double if "'" in value else Quote.single).with_quotes()
     return "null" if value is None else str(value)

@@ -118,7 +118,7 @@ class Request:
         """The value of a key of the command, which has to be the same for all of its runs."""
         if not is_formula(value):
             return value
-        flat = self._in_view(key, value, self._first_point())
+        flat = self._in_view(key, value, self.first_point())
         for followed in () if self.apart else sorted(self.followed_sweeps(key, value)):
             raise InputError(
                 f"{key} refers to {followed}, which varies over the sweep, but a command has one "
@@ -128,7 +128,7 @@ class Request:
 
     def followed_sweeps(self, key: str, value: Any) -> set[str]:
         """The swept keys that change a formula: directly, by `cases`, or by choosing an option."""
-        swept, first = self.sweeps(), self._first_point()
+        swept, first = self.sweeps(), self.first_point()
         flat = self._in_view(key, value, first)
         followed = flat.keys() & swept.keys() - {key}
         deciding = {name for case in self._cases() for name in case["when"]}
@@ -148,7 +148,8 @@ class Request:
         flat |= {"seed": point["seed"]} if "seed" in point and key != "seed" else {}
         return {each: flat[each] for each in sorted({key, *sources(flat, key)}) if each in flat}
 
-    def _first_point(self) -> Settings:
+    def first_point(self) -> Settings:
+        """The first value of each swept key."""
         return _first(self.sweeps())
 
     def sweeps(self) -> Settings:

@@ -114,7 +114,11 @@ class Program(Batched):
     @property
     def removes(self) -> bool:
         """Whether a rule may remove its agent."""
-        return bool(jax.tree.unflatten(self._state_structure, self._state_leaves).traits.mortal)
+        return bool(self.state_of(self._state_leaves).traits.mortal)
+
+    def state_of(self, leaves: list[Any]) -> step.State:
+        """The state with these leaves, which do not include whether it has diverged."""
+        return jax.tree.unflatten(self._state_structure, leaves)  # type: ignore[no-any-return]
 
     def stops_per_call(self, motion: bool, width: int) -> int:
         """How many records one call can return."""
@@ -128,7 +132,7 @@ class Program(Batched):
 
     def named_state(self, runs: int) -> dict[str, jax.ShapeDtypeStruct]:
         """The same by name, such as `agents.position`, or `agents.memory.phase`."""
-        state = jax.tree.unflatten(self._state_structure, self._state_leaves)
+        state = self.state_of(self._state_leaves)
         paths = (path for path, _ in jax.tree.leaves_with_path(state))
         names = [jax.tree_util.keystr(path, simple=True, separator=".") for path in paths]
         return dict(zip([*names, "diverged"], self.state_shapes(runs), strict=True))
@@ -199,7 +203,7 @@ class Program(Batched):
         clock: Array,
     ) -> Outputs:
         start, marks, _ = clock
-        carried = jax.tree.unflatten(self._state_structure, leaves[:-1]), leaves[-1]
+        carried = self.state_of(leaves[:-1]), leaves[-1]
 
         def measure(experiment: Experiment, _: Array, carried: Any, now: Array) -> dict[str, Array]:
             state, diverged = carried

@@ -12,6 +12,7 @@ from flockjax.core.measuring.record import MEMORY, Record
 from flockjax.core.stepping.experiment import Experiment
 from flockjax.ensemble import api
 from flockjax.ensemble.executors import Local
+from flockjax.ensemble.hardware import Platform
 from flockjax.ensemble.job import HELD_ARRAYS
 from flockjax.ensemble.provenance import settings_of
 from flockjax.ensemble.selection import Source, as_dataset, one_run, shown
@@ -49,7 +50,7 @@ def replay(
         RunError: The run came out differently, as after a change to its model.
     """
     stored = one_run(as_dataset(source), at, seed)
-    experiment = _experiment(stored)
+    experiment = experiment_of(stored)
     more = experiment.record.replace(memory=memory).memory
     changes = {"record.trajectories": 1, "record.memory": [*experiment.record.memory, *more]}
     changes |= {} if every is None else {"record.every": every}
@@ -58,21 +59,27 @@ def replay(
     return made.assign_coords({name: point[name] for name in point if name not in made.coords})
 
 
-def _repeated(stored: xr.Dataset, experiment: Experiment, marks: np.ndarray) -> xr.Dataset:
-    """The run, by the backend that made it. Of a store with several, the closest is taken."""
+def ways_of(stored: xr.Dataset, experiment: Experiment) -> list[tuple[Experiment, Platform]]:
+    """The experiment with each backend that has made runs of the store, and where to run it."""
     made_by = origins.origins_of(stored.attrs)
     ways = dict.fromkeys((each["backend"], str(each["device"]).endswith("cpu")) for each in made_by)
     own = {origins.XLA: origins.XLA, origins.WIDE: origins.WIDE, origins.KERNEL: "auto"}
-    found, failure = [], None
     if origins.is_of_first_release(stored.attrs):
         experiment = as_in_first_release(experiment)
-    for name, on_cpu in ways:
-        same = experiment.replace(backend=own.get(name, experiment.backend))
-        executor = Local(device="cpu" if on_cpu else "auto")
-        made = api.run(same, seed=[int(stored["seed"])], executor=executor)
+    return [
+        (experiment.replace(backend=own.get(name, experiment.backend)), "cpu" if on_cpu else "auto")
+        for name, on_cpu in ways
+    ]
+
+
+def _repeated(stored: xr.Dataset, experiment: Experiment, marks: np.ndarray) -> xr.Dataset:
+    """The run, by the backend that made it. Of a store with several, the closest is taken."""
+    found, failure = [], None
+    for same, platform in ways_of(stored, experiment):
+        made = api.run(same, seed=[int(stored["seed"])], executor=Local(device=platform))
         made = made.isel(seed=0, replica=0).drop_vars("replica")
         try:
-            found.append((_compare(stored, made, marks), made))
+            found.append((compare(stored, made, marks), made))
         except RunError as error:
             failure = error
     if failure and not found:
@@ -82,17 +89,24 @@ def _repeated(stored: xr.Dataset, experiment: Experiment, marks: np.ndarray) -> 
 
 def with_motion(run: xr.Dataset, every: int | None, memory: Sequence[str] = ()) -> xr.Dataset:
     """One run with only its own agents, axes and records: as kept, or else from a `replay`."""
+    kept = kept_motion(run, memory)
+    return replay(run, every=every, memory=memory) if kept is None else kept
+
+
+def kept_motion(run: xr.Dataset, memory: Sequence[str] = ()) -> xr.Dataset | None:
+    """The same, if its trajectories were kept with those entries of the memory."""
     flat, seed = settings_of(run), int(run["seed"])
     wanted = {"position", "velocity", *(MEMORY + name for name in memory)}
     if not (wanted <= set(run) and seed in np.atleast_1d(run.get("replica", seed))):
-        return replay(run, every=every, memory=memory)
+        return None
     run = run.sel(replica=seed) if "replica" in run.dims else run
     marks = Record(metrics=[], every=flat["record.every"]).marks(flat["steps"])
     own = {"agent": slice(flat["agents"]), "axis": slice(flat["space.dim"])}
     return run.isel(own).isel(time=np.isin(run["step"], marks))
 
 
-def _experiment(run: xr.Dataset) -> Experiment:
+def experiment_of(run: xr.Dataset) -> Experiment:
+    """That of one run of a dataset."""
     url = run.encoding.get("source")
     arrays = functools.partial(stored_array, Place.of(url)) if url else None
     arrays = run.encoding[HELD_ARRAYS].get if HELD_ARRAYS in run.encoding else arrays
@@ -104,8 +118,8 @@ def _experiment(run: xr.Dataset) -> Experiment:
         ) from error
 
 
-def _compare(stored: xr.Dataset, made: xr.Dataset, marks: np.ndarray) -> int:
-    """How many values differ at all.
+def compare(stored: xr.Dataset, made: xr.Dataset, marks: np.ndarray) -> int:
+    """How many values differ at all; a `RunError` if any differs by more than rounding.
 
     The runs of a sweep share a time axis, on which this one has filled only its `marks`.
     """

@@ -108,6 +108,11 @@ def _angles(vectors: np.ndarray) -> np.ndarray:
     return np.where(vectors.any(axis=-1), np.arctan2(vectors[..., 1], vectors[..., 0]), np.nan)
 
 
+def is_angle(name: str) -> bool:
+    """Whether the name of an entry of the memory says that it is an angle."""
+    return bool(_ANGLE.fullmatch(name))
+
+
 def entry_of(color: str | None, cyclic: bool | None) -> str | None:
     """The entry of the memory that a choice of color needs, if any."""
     if color is not None and not (isinstance(color, str) and color):
@@ -128,7 +133,7 @@ def coloring_of(motion: Motion, color: str | None, cyclic: bool | None) -> Color
     if motion.entry is not None:
         name, shape = str(entry_of(color, cyclic)), motion.entry.shape[2:]
         if shape in ((), (1,)):
-            cyclic = bool(_ANGLE.fullmatch(name)) if cyclic is None else cyclic
+            cyclic = is_angle(name) if cyclic is None else cyclic
             return _Scale(motion.entry.reshape(motion.entry.shape[:2]), name, cyclic)
         if shape != (dim,):
             raise InputError(

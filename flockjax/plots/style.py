@@ -57,7 +57,8 @@ def metric_label(values: xr.DataArray) -> str:
     return _with_units(name, values.attrs.get("units", ""))
 
 
-def _name_and_units(coordinate: xr.DataArray) -> tuple[str, str]:
+def name_and_units(coordinate: xr.DataArray) -> tuple[str, str]:
+    """Those of a swept key, or of what a curve lies along."""
     key, units = key_of(coordinate), coordinate.attrs.get("units", "")
     if along_curve(coordinate, coordinate.name):
         return coordinate.attrs.get("long_name", key), units
@@ -68,7 +69,7 @@ def key_label(coordinate: xr.DataArray) -> str:
     """The name and the units of a swept key, or of what a curve lies along."""
     if keys := zipped(coordinate):
         return ", ".join(map(key_label, keys))
-    return _with_units(*_name_and_units(coordinate))
+    return _with_units(*name_and_units(coordinate))
 
 
 def tick_labels(coordinate: xr.DataArray) -> list[str]:
@@ -81,5 +82,5 @@ def value_label(coordinate: xr.DataArray, digits: int = 6) -> str:
     """A key with its one value, as in `model.noise = 0.5 rad`."""
     if keys := zipped(coordinate):
         return ", ".join(value_label(each, digits) for each in keys)
-    (key, units), value = _name_and_units(coordinate), shown(coordinate.values.ravel()[0], digits)
+    (key, units), value = name_and_units(coordinate), shown(coordinate.values.ravel()[0], digits)
     return literal(f"{key} = {value}" + f" {units}" * (units.startswith("rad") and value != "null"))

@@ -86,7 +86,7 @@ def _axes(table: Table, columns: list[Column]) -> list[Column]:
                 f"'{table.path}' has no number in '{column.label}', which is a coordinate by its "
                 f"name. Fill it in, or pass it over with {table.cure(column)}."
             )
-    return [column for axis in "xyz" if (column := own.find(axis))]
+    return [found for axis in "xyz" if (found := own.find(axis))]
 
 
 def _check_alike(table: Table, owners: Owners, geographic: bool) -> None:

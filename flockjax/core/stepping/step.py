@@ -33,6 +33,7 @@ __all__ = [
     "measure",
     "motion",
     "pace",
+    "upcoming",
 ]
 
 
@@ -75,25 +76,12 @@ def advance(experiment: Experiment, state: State, step: Array) -> State:
     turns, schedule = next_turns(experiment, state.schedule, state.stream, step)
     substeps = _substeps(turns)
     duration = jnp.asarray(experiment.dt / substeps)
-    moves_first = experiment.order == "move_first"
-    if isinstance(turns, OneByOne) and turns.move_at_once:
-        moves_first = False  # Each agent does, in its own turn.
+    moves_first = _moves_first(experiment, turns)
 
     def substep(state: State, given: tuple[Array, Array | None, Any]) -> tuple[State, Any]:
         part, active, past = given
-        agents = state.agents
-        time = step * experiment.dt + (part + moves_first) * duration
-        if moves_first:
-            agents = move(experiment, agents, duration * agents.velocity)
-        lags = state.stream.at(Purpose.DELAY).at(step).at(part)
-        scene = Scene(appearance(agents, state.traits), past, lags, step)
-        held = tuple(
-            old and _either((step % kind.neighbors.hold == 0) & (part == 0), scene.outward(), old)
-            for kind, old in zip(experiment.kinds, state.held, strict=True)
-        )
-        stream = state.stream.at(Purpose.MODEL).at(step).at(part)
-        links = state.stream.at(Purpose.LINKS)
-        update = Substep(experiment, state.traits, scene, held, stream, time, duration, links)
+        update, agents = _staged(experiment, state, (step, part), past, duration, moves_first)
+        scene, held = update.scene, update.held
         if state.labels is not None:
             update, state = reseated(update, state._replace(agents=agents))
             agents = state.agents
@@ -117,6 +105,43 @@ def advance(experiment: Experiment, state: State, step: Array) -> State:
         return state._replace(past=jax.tree.map(lambda x: x[None], past))
     state, past = lax.scan(substep, state, given)
     return state._replace(past=past)
+
+
+def upcoming(experiment: Experiment, state: State, step: Array) -> tuple[Substep, Agent]:
+    """The first substep of the next step, and the agents by number as it finds them."""
+    turns, _ = next_turns(experiment, state.schedule, state.stream, step)
+    duration = jnp.asarray(experiment.dt / _substeps(turns))
+    past, moves_first = jax.tree.map(lambda x: x[0], state.past), _moves_first(experiment, turns)
+    return _staged(experiment, state.by_number(), (step, jnp.int32(0)), past, duration, moves_first)
+
+
+def _moves_first(experiment: Experiment, turns: Together | OneByOne) -> bool:
+    in_own_turn = isinstance(turns, OneByOne) and turns.move_at_once
+    return experiment.order == "move_first" and not in_own_turn
+
+
+def _staged(
+    experiment: Experiment,
+    state: State,
+    when: tuple[Array, Array],
+    past: Any,
+    duration: Array,
+    moves_first: bool,
+) -> tuple[Substep, Agent]:
+    """The substep `when`, which is a step and a part of it, and the agents as it finds them."""
+    (step, part), agents = when, state.agents
+    time = step * experiment.dt + (part + moves_first) * duration
+    if moves_first:
+        agents = move(experiment, agents, duration * agents.velocity)
+    lags = state.stream.at(Purpose.DELAY).at(step).at(part)
+    scene = Scene(appearance(agents, state.traits), past, lags, step)
+    held = tuple(
+        old and _either((step % kind.neighbors.hold == 0) & (part == 0), scene.outward(), old)
+        for kind, old in zip(experiment.kinds, state.held, strict=True)
+    )
+    stream = state.stream.at(Purpose.MODEL).at(step).at(part)
+    links = state.stream.at(Purpose.LINKS)
+    return Substep(experiment, state.traits, scene, held, stream, time, duration, links), agents
 
 
 def _either(condition: Array, first: Scene, second: Scene) -> Scene:

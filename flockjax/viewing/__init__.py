@@ -1,0 +1,1 @@
+"""The page of `flockjax view`, and the server behind it."""

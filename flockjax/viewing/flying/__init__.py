@@ -1,0 +1,1 @@
+"""One run, advanced on demand, and what the page needs to draw it."""

@@ -1,0 +1,1 @@
+"""A flock whose settings change while it runs."""

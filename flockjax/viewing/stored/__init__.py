@@ -1,0 +1,1 @@
+"""A study: its charts, and the replay of its runs."""
