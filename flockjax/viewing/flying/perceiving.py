@@ -1,5 +1,10 @@
-"""Whom one agent perceives, were it the first to update in the next step."""
+"""Whom one agent perceives, were it the first to update in the next step.
 
+A model may have ranges or a blind angle of its own. So each neighbor is also shown to the rule
+alone, to find those to which it responds.
+"""
+
+import dataclasses
 import functools
 from collections.abc import Callable
 from typing import Any
@@ -8,21 +13,25 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.flatten_util import ravel_pytree
 
 from flockjax.core.declaring.fields import Field
 from flockjax.core.search.perception import Perception
 from flockjax.core.stepping import step
 from flockjax.core.stepping.experiment import Experiment
+from flockjax.core.stepping.updates import Substep
+from flockjax.core.views.agents import Agent
 from flockjax.core.views.candidates import Candidates
 from flockjax.ensemble.batched import Batched, Inputs
 from flockjax.ensemble.program import Program
+from flockjax.errors import InputError
 from flockjax.viewing.flying.flight import Flight, Moment
 from flockjax.viewing.serving.lanes import Tell
 from flockjax.viewing.serving.wire import Message
 
 
 class _Weights(Batched):
-    """The weight that one agent gives to each other. Each species is a variant."""
+    """Each other's weight for one agent, and whether it responds. Each species is a variant."""
 
     def __init__(self, program: Program) -> None:
         super().__init__(program.example, program.code)
@@ -31,12 +40,16 @@ class _Weights(Batched):
 
     def signature(self, species: int) -> tuple[Callable[..., Any], Any]:
         def weigh(inputs: Inputs, leaves: list[Array], clock: Array) -> Any:
-            def one(experiment: Experiment, _: Array, leaves: list[Array]) -> Array:
+            def one(experiment: Experiment, _: Array, leaves: list[Array]) -> Any:
                 state = self._program.state_of(leaves[:-1])
                 update, agents = step.upcoming(experiment, state, clock[0])
-                return _weights(update.perception(species, agents), clock[1], experiment.agents)
+                weights = _weights(update.perception(species, agents), clock[1], experiment.agents)
+                try:
+                    return weights, _responses(update, species, agents, clock[1], weights)
+                except InputError:  # The rule cannot work with one candidate.
+                    return weights, weights != 0
 
-            return self._each_run(one, inputs, leaves)[0]
+            return self._each_run(one, inputs, leaves)
 
         clock = jax.ShapeDtypeStruct((2,), np.int32)
         return weigh, (self.input_shapes(1), self._program.state_shapes(1), clock)
@@ -57,11 +70,25 @@ def _weights(perception: Perception, index: Array, agents: int) -> Array:
     return found
 
 
+def _responses(update: Substep, species: int, agents: Agent, index: Array, weights: Array) -> Array:
+    perception = dataclasses.replace(update.perception(species, agents), decided=True)
+    own, me = jax.tree.map(lambda x: x[..., index], (perception.own(), agents))
+
+    def decision(other: Array, shown: Array) -> Array:
+        among = Candidates.among(other[None], shown[None], weights[other][None])
+        change = update.steer(species, index, me, perception.of(index, own, among))
+        return ravel_pytree(change)[0]
+
+    everyone, both = jnp.arange(len(weights)), jnp.array([False, True])
+    without, alone = jax.vmap(jax.vmap(decision, (0, None)), (None, 0))(everyone, both)
+    return (without != alone).any(axis=1) & (index >= update.experiment.leaders.count)
+
+
 _weights_for = functools.lru_cache(maxsize=16)(_Weights)
 
 
 def perceived(flight: Flight, moment: Moment, agent: int, tell: Tell) -> Message:
-    """The numbers of the `others` with a weight that is not 0, and those `weights`."""
+    """The `others` whose `weights` are not 0, and for each whether the rule `responds`."""
     experiment, function = flight.experiment, _weights_for(flight.program)
     agent = Field(kind=int, min=0, max=experiment.agents - 1).check("The agent", agent)
     species = next(n for n, kind in enumerate(experiment.kinds) if kind.start <= agent < kind.stop)
@@ -72,7 +99,13 @@ def perceived(flight: Flight, moment: Moment, agent: int, tell: Tell) -> Message
     inputs = function.inputs(experiment, {}, np.array([flight.seed]))
     leaves = [np.asarray(leaf)[:1] for leaf in moment.leaves]
     with function.precision():
-        weights = np.array(weigh(inputs, leaves, np.array([moment.step, agent], np.int32)))
+        found = weigh(inputs, leaves, np.array([moment.step, agent], np.int32))
+    weights, responds = (np.array(each)[0] for each in found)
     weights[agent] = 0
     others = np.flatnonzero(weights)
-    return {"agent": agent, "others": others, "weights": weights[others]}
+    return {
+        "agent": agent,
+        "others": others,
+        "weights": weights[others],
+        "responds": responds[others],
+    }

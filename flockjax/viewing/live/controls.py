@@ -31,10 +31,15 @@ def editable(experiment: Experiment) -> dict[str, dict[str, Field]]:
     for prefix in sorted(parts.keys() - {"record"}, key=lambda x: (_place(x), [*parts].index(x))):
         found[prefix] = {
             f"{prefix}.{name}".lstrip("."): field
-            for name, field in parts[prefix].fields.items()
+            for name, field in sorted(parts[prefix].fields.items(), key=lambda x: _rank(x[1]))
             if (field.kind in (float, int, bool) or field.choices) and (prefix or name in OWN_KEYS)
         }
     return found
+
+
+def _rank(field: Field) -> tuple[bool, bool]:
+    """Sliders go first, and among them those that always have a value."""
+    return field.kind is not float, field.kind is float and field.optional
 
 
 def _place(prefix: str) -> int:

@@ -59,8 +59,12 @@ def label_of(coordinate: xr.DataArray) -> str:
 
 def texts_of(coordinate: xr.DataArray) -> list[str]:
     """Each value as text; for a numbered point, the values of its keys."""
-    columns = (np.atleast_1d(each.values) for each in zipped(coordinate) or [coordinate])
-    return [", ".join(map(shown, row)) for row in zip(*columns, strict=True)]
+    rows = list(zip(*(each.values for each in zipped(coordinate) or [coordinate]), strict=True))
+    for digits in (4, 6, 17):
+        texts = [", ".join(shown(value, digits) for value in row) for row in rows]
+        if len(set(texts)) >= len(set(rows)):
+            break
+    return texts
 
 
 def point_label(point: xr.Dataset, dims: list[str], whole: xr.Dataset) -> str:

@@ -3,7 +3,7 @@
 import { svg } from "../common/dom.js";
 import { brief, roundUp } from "../common/numbers.js";
 
-const LETTER = 6.4; // About the width of one, in pixels.
+const LETTER = 7.2; // About the width of one, in pixels.
 
 /** For numbers between two values. Given two pixels, it makes a scale with `ticks`. */
 export function numeric([low, high], { log = false, margin = 0.04 } = {}) {
@@ -15,12 +15,12 @@ export function numeric([low, high], { log = false, margin = 0.04 } = {}) {
   return (from, to, room) => {
     const scale = (value) => from + ((to - from) * (through(value) - first)) / (last - first);
     const wanted = (last - first) / Math.max(Math.abs(to - from) / room, 2.5);
-    const gap = roundUp(log ? Math.max(wanted, 1) : wanted);
-    const [start, count] = [
-      Math.ceil(first / gap),
-      Math.floor(last / gap) - Math.ceil(first / gap),
-    ];
-    const values = Array.from({ length: count + 1 }, (_, n) => (start + n) * gap);
+    const multiples = (gap) => {
+      const [start, stop] = [Math.ceil(first / gap), Math.floor(last / gap)];
+      return Array.from({ length: stop - start + 1 }, (_, n) => (start + n) * gap);
+    };
+    const sparse = multiples(roundUp(log ? Math.max(wanted, 1) : wanted));
+    const values = log || sparse.length > 1 ? sparse : multiples(roundUp(wanted / 2));
     scale.ticks = values.map((x) => (log ? 10 ** x : x)).map((x) => [scale(x), brief(x, 9)]);
     scale.inverse = (pixel) => first + ((last - first) * (pixel - from)) / (to - from);
     return scale;

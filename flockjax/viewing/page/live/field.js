@@ -1,6 +1,7 @@
 // The control of one field. `live/controls.py` describes it.
 
 import { el, menu } from "../common/dom.js";
+import { brief } from "../common/numbers.js";
 
 /** Gives the `element`, and `update(field, settled)` for when the server has had its say. */
 export function control(field, set) {
@@ -36,9 +37,9 @@ function number({ kind, key, compiles, optional }, set, label) {
   const slider = kind === "slider" && el("input", { type: "range", ...label });
   let slid = null;
   let shown = "";
-  box.addEventListener("change", async () => {
+  box.addEventListener("change", () => {
     shown = box.value;
-    box.setAttribute("aria-invalid", !(await set(box.value)));
+    set(box.value);
   });
   if (slider) {
     slider.addEventListener("input", () => {
@@ -49,9 +50,8 @@ function number({ kind, key, compiles, optional }, set, label) {
   }
   const update = ({ value, text, low, high, step }) => {
     const isTyping = document.activeElement === box && box.value !== shown;
-    if (!isTyping) box.value = shown = text;
+    if (!isTyping) box.value = shown = slider && typeof value === "number" ? brief(value, 6) : text;
     box.title = text;
-    box.removeAttribute("aria-invalid");
     if (!slider) return;
     slider.classList.toggle("unset", typeof value !== "number");
     // A slider keeps its range, unless its value comes from elsewhere and lies beyond that.

@@ -43,7 +43,7 @@ class LivePage {
     main.append(
       this.#panels.element,
       el("section", { class: "card flock", "aria-label": "Flock" }, row, this.#stage.element),
-      el("div", { class: "column" }, this.#metrics.element, this.#command.element),
+      el("div", { class: "column" }, this.#command.element, this.#metrics.element),
     );
   }
 
@@ -61,20 +61,17 @@ class LivePage {
     this.#stale = true;
   }
 
-  /** Ask for a change, which replaces any with that key that still waits. Tells if it was made. */
-  async #change(key, request, given) {
-    let made = true;
-    await this.#turns.add(key, async () => {
+  /** Ask for a change, which replaces any with that key that still waits. */
+  #change(key, request, given) {
+    return this.#turns.add(key, async () => {
       try {
         this.#adopt(await this.#ask(request, given));
         this.#status.clear();
       } catch (error) {
-        made = false;
         this.#status.fail(error);
         this.#panels.show((await this.#ask("setup")).panels, (each) => this.#turns.has(each));
       }
     });
-    return made;
   }
 
   #adopt(setup) {

@@ -12,7 +12,7 @@ export class Panels {
   #form = "";
   #set;
 
-  /** `set(key, value)` resolves to whether the value was taken. */
+  /** `set(key, value)` asks for a change. */
   constructor(set) {
     this.#set = set;
   }

@@ -4,7 +4,7 @@ import { brief, counted, extent } from "../common/numbers.js";
 import { color } from "../common/theme.js";
 
 const MOST_LINKS = 400;
-const MOST_NAMED = 12;
+const MOST_NAMED = 8;
 
 function ring(context, seen, n, radius) {
   context.beginPath();
@@ -31,19 +31,21 @@ function link(context, camera, { wraps, sides }, position, ends) {
   context.stroke();
 }
 
-/** The stronger a weight, the stronger its line. `sight` may not have arrived yet. */
+/** Lines go to those to whom it responds, as strong as their weights. `sight` may be missing. */
 export function drawSight(context, camera, scenery, frame, seen, size, agent, sight) {
   const me = agent / scenery.stride;
   const [, strongest] = extent(sight?.weights.map(Math.abs) ?? []);
-  Object.assign(context, { strokeStyle: color("ink"), lineWidth: 1 });
+  Object.assign(context, { strokeStyle: color("accent"), lineWidth: 1.2 });
   sight?.others.forEach((other, n) => {
     if (other % scenery.stride) return;
     const ends = [me, other / scenery.stride];
-    context.globalAlpha = 0.15 + (0.5 * Math.abs(sight.weights[n])) / strongest;
-    if (sight.others.length <= MOST_LINKS) link(context, camera, scenery, frame.position, ends);
+    const responds = sight.responds[n] === 1;
+    context.globalAlpha = responds ? 0.25 + (0.55 * Math.abs(sight.weights[n])) / strongest : 0.2;
+    if (responds && sight.others.length <= MOST_LINKS)
+      link(context, camera, scenery, frame.position, ends);
     ring(context, seen, ends[1], 0.6 * size + 1);
   });
-  Object.assign(context, { strokeStyle: color("accent"), lineWidth: 2.5, globalAlpha: 1 });
+  Object.assign(context, { lineWidth: 3, globalAlpha: 1 });
   ring(context, seen, me, 0.8 * size + 4);
 }
 
@@ -54,10 +56,12 @@ export function sightText(scenery, frame, agent, sight) {
   const removed = Number.isNaN(frame.position[(agent / scenery.stride) * scenery.sides.length]);
   if (removed) return `${who} has been removed`;
   if (!sight) return who;
-  const { others, weights } = sight;
+  const { others, weights, responds } = sight;
   if (!others.length) return `${who} perceives nobody`;
   const weighed = (n) => (weights[n] === 1 ? "" : ` (${brief(weights[n], 2)})`);
-  const names = [...others.subarray(0, MOST_NAMED)].map((other, n) => other + weighed(n));
-  const more = others.length > MOST_NAMED ? ", …" : "";
-  return `${who} perceives ${counted(others.length, "other")}: ${names.join(", ")}${more}`;
+  const felt = [...others.keys()].filter((n) => responds[n]);
+  const names = felt.slice(0, MOST_NAMED).map((n) => others[n] + weighed(n));
+  const list = felt.length ? `: ${names.join(", ")}${felt.length > MOST_NAMED ? ", …" : ""}` : "";
+  const some = felt.length < others.length ? `, and responds to ${counted(felt.length)}` : "";
+  return `${who} perceives ${counted(others.length, "other")}${some}${list}`;
 }

@@ -21,7 +21,7 @@ export class Spread {
     if (!found) return;
     const { count, seeds, diverged, pending } = found;
     const parts = [
-      counted(count, "seed"),
+      counted(count + diverged + pending, "seed"),
       seeds.length < count && `${seeds.length} drawn, with both extremes`,
       diverged > 0 && `${counted(diverged)} diverged`,
       pending > 0 && `${counted(pending)} pending`,
