@@ -50,10 +50,7 @@ def test_it_names_only_what_is_not_a_default():
 
 @pytest.mark.parametrize("name", EXPERIMENTS)
 def test_the_first_point_of_every_experiment_has_one(name):
-    if name.startswith("tune_"):
-        round_trip([f"experiment={name}"], {"steps": 2000})
-    else:
-        round_trip([f"experiment={name}"])
+    assert "experiment=" not in round_trip([f"experiment={name}"])
 
 
 def test_switches_ramps_and_renamed_metrics_are_spelled():

@@ -75,7 +75,7 @@ def test_a_smaller_box_takes_the_flock_in():
 def test_a_value_of_the_start_begins_a_new_run():
     live = started()
     at_step(live, 5)
-    live.set("start.speed", 2.0) if "start.speed" in fields(FLOCK) else pytest.fail("no control")
+    live.set("start.speed", 2.0)
     frame = live.frame(0)
     assert (frame["run"], frame["step"]) == (2, 0)
 

@@ -141,7 +141,9 @@ def test_an_outlying_seed_plays_beside_another_run(visit, store):
     second = page.get_by_role("region", name="The second run")
     expect(second.locator("h2")).to_contain_text(f"speed = 0.2, seed {int(values.argmax('seed'))}")
     expect(page.locator(".clock")).to_have_text(["time 60", "time 60"])
-    assert float(second.locator("output").text_content()) == pytest.approx(values.max(), rel=1e-3)
+    assert float(second.locator("output").text_content()) == pytest.approx(
+        max(values.values), rel=1e-3
+    )
     boxes = [page.locator("canvas").nth(n).bounding_box() for n in (0, 1)]
     assert boxes[0]["x"] + boxes[0]["width"] <= boxes[1]["x"]
     click(page, page.locator(".strip .seed").first)

@@ -13,9 +13,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.flatten_util import ravel_pytree
 
 from flockjax.core.declaring.fields import Field
+from flockjax.core.numerics.lanes import over_lanes
 from flockjax.core.search.perception import Perception
 from flockjax.core.stepping import step
 from flockjax.core.stepping.experiment import Experiment
@@ -28,6 +28,9 @@ from flockjax.errors import InputError
 from flockjax.viewing.flying.flight import Flight, Moment
 from flockjax.viewing.serving.lanes import Tell
 from flockjax.viewing.serving.wire import Message
+
+_SLOTS = 4
+"""With one candidate a rule has no sums, and XLA can take hours to compile it as one loop."""
 
 
 class _Weights(Batched):
@@ -46,7 +49,7 @@ class _Weights(Batched):
                 weights = _weights(update.perception(species, agents), clock[1], experiment.agents)
                 try:
                     return weights, _responses(update, species, agents, clock[1], weights)
-                except InputError:  # The rule cannot work with one candidate.
+                except InputError:  # The rule cannot work with so few candidates.
                     return weights, weights != 0
 
             return self._each_run(one, inputs, leaves)
@@ -74,14 +77,17 @@ def _responses(update: Substep, species: int, agents: Agent, index: Array, weigh
     perception = dataclasses.replace(update.perception(species, agents), decided=True)
     own, me = jax.tree.map(lambda x: x[..., index], (perception.own(), agents))
 
-    def decision(other: Array, shown: Array) -> Array:
-        among = Candidates.among(other[None], shown[None], weights[other][None])
-        change = update.steer(species, index, me, perception.of(index, own, among))
-        return ravel_pytree(change)[0]
+    def decision(other: Array, shown: Array) -> Any:
+        slots = jnp.full(_SLOTS, other)
+        among = Candidates.among(slots, shown & (jnp.arange(_SLOTS) == 0), weights[slots])
+        return update.steer(species, index, me, perception.of(index, own, among))
 
-    everyone, both = jnp.arange(len(weights)), jnp.array([False, True])
-    without, alone = jax.vmap(jax.vmap(decision, (0, None)), (None, 0))(everyone, both)
-    return (without != alone).any(axis=1) & (index >= update.experiment.leaders.count)
+    count = len(weights)
+    twice = jnp.arange(2 * count)
+    changes = jax.lax.optimization_barrier(over_lanes(decision, twice % count, twice < count))
+    pairs = (each.reshape(-1, 2, count) for each in jax.tree.leaves(changes))
+    differs = jnp.concatenate([each[:, 0] != each[:, 1] for each in pairs]).any(axis=0)
+    return differs & (index >= update.experiment.leaders.count)
 
 
 _weights_for = functools.lru_cache(maxsize=16)(_Weights)

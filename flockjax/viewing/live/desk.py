@@ -93,14 +93,18 @@ class Live:
         self._experiment, self._changed = new, self._changed or key != "steps"
         return self.setup()
 
-    def frame(self, steps: int, agent: int | None = None) -> Message:
-        """The flock after up to that many more steps, its metrics, and whom `agent` perceives."""
+    def frame(self, steps: int, agent: int | None = None, run: int | None = None) -> Message:
+        """The flock after up to that many more steps, its metrics, and whom `agent` perceives.
+
+        Steps that were meant for an earlier `run` are not taken.
+        """
         if (flight := self._flight) is None:
             raise RunError("No flock is running. Change a setting, or restart.")
         steps = min(
             Field(kind=int, min=0).check("steps", steps), flight.steps_in(_SECONDS_PER_FRAME)
         )
-        end = min(self._moment.step + steps * (not self._moment.diverged), MOST_STEPS)
+        goes_on = run in (None, self._runs) and not self._moment.diverged
+        end = min(self._moment.step + steps * goes_on, MOST_STEPS)
         self._moment, records, totals = flight.fly(self._moment, end, [end])
         found: Message = {"run": self._runs, "step": end, "diverged": self._moment.diverged}
         if self._moment.diverged:

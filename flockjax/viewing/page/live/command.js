@@ -31,12 +31,14 @@ export class Command {
 
   outdate() {
     this.#said.textContent = "";
+    this.#text.classList.add("stale");
     clearTimeout(this.#timer);
     this.#timer = setTimeout(() => this.#update(), QUIET);
   }
 
   async #update() {
     const found = await this.#fetch();
+    this.#text.classList.remove("stale");
     this.#text.value = found?.text ?? "";
     this.#caveats.textContent = found?.caveats.join(" ") ?? "";
   }

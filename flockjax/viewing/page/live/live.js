@@ -92,7 +92,11 @@ class LivePage {
 
   async #advance(steps) {
     this.#stale = false;
-    const asked = { steps: this.#frames.length ? steps : 0, agent: this.#stage.agent };
+    const asked = {
+      steps: this.#frames.length ? steps : 0,
+      agent: this.#stage.agent,
+      run: this.#setup.run,
+    };
     try {
       const frame = await this.#ask("frame", asked);
       if (frame.run !== this.#setup.run) return;

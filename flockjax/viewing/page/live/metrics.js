@@ -58,7 +58,8 @@ export class Metrics {
     for (const { gauge, label, along, values } of this.#gauges) {
       const isNumeric = along && !Array.isArray(along.values);
       const places = along ? (isNumeric ? along.values : [...values.keys()]) : this.#steps;
-      gauge.show({ label, values, places, along: along?.label ?? "step" });
+      const span = along ? null : [places[0] ?? 0, Math.max(places.at(-1) ?? 0, 10)];
+      gauge.show({ label, values, places, span, along: along?.label ?? "step" });
     }
   }
 }

@@ -72,6 +72,7 @@ export class Player {
     this.times = film.steps.map((step) => step * film.scenery.dt);
     this.#stage.set(film.scenery, true);
     this.#clock.textContent = "";
+    this.#gauge.read();
     this.#verdict.textContent = film.kept ? `From the kept trajectories. ${film.kept}` : "";
     this.showMetric(this.#metric);
   }

@@ -59,6 +59,8 @@ export class Theater {
     player.open(layout, run);
     [this.#time, this.#playing] = [time ?? 0, time === null];
     this.#seat([...kept, player]);
+    if (player.element.getBoundingClientRect().top > innerHeight - 200)
+      this.element.scrollIntoView();
   }
 
   showMetric(name) {
