@@ -1,8 +1,9 @@
-// Draw the agents: darts, or discs for those at rest, or specks where there are very many.
+// Draw the agents: darts, or discs for those at rest.
 
 import { clamp } from "../common/numbers.js";
+import { drawSpecks } from "./specks.js";
 
-const LEAST_DART = 5;
+const LEAST_DART = 6;
 
 /** The length of an agent, in pixels. */
 export function sizeOf(camera, count) {
@@ -24,7 +25,8 @@ function inOrder(seen, places, colors) {
 export function drawAgents(context, camera, scenery, frame, seen, { places, palette }) {
   const { dim, width, height } = camera;
   const size = sizeOf(camera, places.length);
-  const ahead = size >= LEAST_DART && camera.turn(frame.velocity);
+  if (size < LEAST_DART) return drawSpecks(context, seen, size, { places, palette });
+  const ahead = camera.turn(frame.velocity);
   // Overdamped agents never quite stop. These would not cover their length in a long run.
   const slowest = size / camera.scale / (Math.max(scenery.steps, 1000) * scenery.dt);
   inOrder(seen, places, palette.length).forEach((agents, layer) => {
@@ -33,13 +35,9 @@ export function drawAgents(context, camera, scenery, frame, seen, { places, pale
     for (const n of agents) {
       const [x, y] = [seen[3 * n], seen[3 * n + 1]];
       if (x < -size || y < -size || x > width + size || y > height + size) continue;
-      if (!ahead) {
-        context.fillRect(x - 0.35 * size, y - 0.35 * size, 0.7 * size, 0.7 * size);
-        continue;
-      }
       const length = size * (1 + 0.25 * clamp(seen[3 * n + 2], -1, 1));
-      const speed = Math.hypot(...frame.velocity.subarray(dim * n, dim * n + dim));
       const apparent = Math.hypot(ahead[3 * n], ahead[3 * n + 1]);
+      const speed = dim === 2 ? apparent : Math.hypot(apparent, ahead[3 * n + 2] * camera.radius);
       context.beginPath();
       if (speed > slowest && apparent > 0.2 * speed) {
         const along = [ahead[3 * n], ahead[3 * n + 1]].map((each) => (each * length) / apparent);

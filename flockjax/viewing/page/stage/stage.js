@@ -49,7 +49,7 @@ export class Stage {
     onTheme(() => this.#draw());
   }
 
-  /** The scenery of the run that is shown; of a `fresh` one, the frames are still to come. */
+  /** The scenery of the next frames, which are those of another run if it is `fresh`. */
   set(scenery, fresh) {
     const old = this.#scenery;
     const alike = old?.agents === scenery?.agents && old?.sides.length === scenery?.sides.length;
@@ -58,7 +58,7 @@ export class Stage {
     if (scenery) this.#camera.scenery = scenery;
     if (fresh) [this.#frames, this.#tints] = [[], new Tints(scenery)];
     if (fresh && scenery) this.#camera.reach = null;
-    this.#draw();
+    if (fresh) this.#draw();
   }
 
   /** `frames` end with the one to show. `sight` is whom the chosen agent perceives in it. */
