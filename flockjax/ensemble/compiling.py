@@ -34,6 +34,9 @@ class Compilable:
     A subclass says in `signature` what it computes. It is compiled once per device and variant.
     """
 
+    options: dict[str, Any] | None = None
+    """XLA's, in the place of the usual ones."""
+
     def __init__(self, example: Experiment, code: Code) -> None:
         self.example, self.code = example, code
 
@@ -60,7 +63,8 @@ class Compilable:
         """A variant, compiled."""
         with self._traced(device, variant) as entry:
             if entry.lowered is not None:
-                entry.compiled, entry.lowered = compile_program(entry.lowered, device), None
+                entry.compiled = compile_program(entry.lowered, device, self.options)
+                entry.lowered = None
             assert entry.compiled is not None
             return entry.compiled
 

@@ -15,6 +15,7 @@ PAGES = (
     "curves",
     "write-a-scheduler",
     "figures",
+    "view",
     "store",
     "analysis",
     "swarms",

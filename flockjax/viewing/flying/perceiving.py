@@ -30,7 +30,7 @@ from flockjax.viewing.serving.lanes import Tell
 from flockjax.viewing.serving.wire import Message
 
 _SLOTS = 4
-"""With one candidate a rule has no sums, and XLA can take hours to compile it as one loop."""
+"""The candidates among which a lone neighbor is shown, since a rule may pick a few nearest."""
 
 
 class _Weights(Batched):
@@ -39,6 +39,8 @@ class _Weights(Batched):
     def __init__(self, program: Program) -> None:
         super().__init__(program.example, program.code)
         self._program = program
+        # With so few candidates XLA would fuse a whole rule into one loop, and compile for hours.
+        self.options = None if program.wide else {"xla_disable_hlo_passes": "fusion"}
         self.compiled: set[int] = set()
 
     def signature(self, species: int) -> tuple[Callable[..., Any], Any]:
@@ -84,7 +86,7 @@ def _responses(update: Substep, species: int, agents: Agent, index: Array, weigh
 
     count = len(weights)
     twice = jnp.arange(2 * count)
-    changes = jax.lax.optimization_barrier(over_lanes(decision, twice % count, twice < count))
+    changes = over_lanes(decision, twice % count, twice < count)
     pairs = (each.reshape(-1, 2, count) for each in jax.tree.leaves(changes))
     differs = jnp.concatenate([each[:, 0] != each[:, 1] for each in pairs]).any(axis=0)
     return differs & (index >= update.experiment.leaders.count)
