@@ -127,7 +127,7 @@ def store():
                 playing = time.perf_counter() - began
     print(
         f"1,000,000 runs, {size / 1e6:.0f} MB: the map after {drawn:.1f} s, for "
-        f"{(used - idle) / 1e6:.0f} MB more memory; the first run plays {playing:.1f} s after a click"
+        f"{(used - idle) / 1e6:.0f} MB more; the first run plays {playing:.1f} s after a click"
     )
 
 

@@ -63,13 +63,12 @@ def test_a_float_acts_on_the_running_flock_without_compiling():
     assert live.command()["caveats"] == []
 
 
-def test_a_smaller_box_takes_the_flock_in():
-    live = started()
-    at_step(live, 5)
-    live.set("space.size", 1.5)
-    position = live.frame(1)["position"]
-    assert position.min() >= 0
-    assert position.max() <= 1.5
+def test_the_flock_shrinks_with_its_arena():
+    live = started(FLOCK.replace(space=fj.Disc(size=5.0)))
+    before = at_step(live, 50)["position"]
+    live.set("space.size", 0.5)
+    np.testing.assert_allclose(live.frame(0)["position"], before / 10, rtol=1e-6)
+    assert np.linalg.norm(at_step(live, 90)["position"] - 0.25, axis=1).max() <= 0.25
 
 
 def test_a_value_of_the_start_begins_a_new_run():

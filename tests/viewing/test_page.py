@@ -1,4 +1,4 @@
-"""The page, in headless Chromium. With FLOCKJAX_SCREENSHOTS set to a folder, each test leaves one."""
+"""The page, in headless Chromium. FLOCKJAX_SCREENSHOTS names a folder for a picture of each test."""
 
 import contextlib
 import os

@@ -4,6 +4,7 @@ import time
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 from flockjax.core.stepping.experiment import Experiment
@@ -91,6 +92,13 @@ class Flight:
         if end > moment.step:
             self._seconds_per_step = (time.perf_counter() - began) / (end - moment.step)
         return Moment(end, leaves), records, totals
+
+    def stretched(self, moment: Moment, factors: np.ndarray) -> Moment:
+        """With the positions along each axis multiplied by a factor."""
+        state = self.program.state_of([np.asarray(leaf) for leaf in moment.leaves[:-1]])
+        position = (state.agents.position * factors[:, None]).astype(self.experiment.dtype)
+        state = state._replace(agents=state.agents.replace(position=position))
+        return moment._replace(leaves=[*jax.tree.leaves(state), moment.leaves[-1]])
 
     def state(self, moment: Moment) -> State:
         """The state in NumPy arrays, with the agents in the places that the program gave them."""

@@ -2,7 +2,10 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from flockjax.config.seeds import seed_numbers
+from flockjax.core.axes.space import Open
 from flockjax.core.declaring.fields import Field
 from flockjax.core.identity.rules import Structure
 from flockjax.core.stepping.experiment import MOST_STEPS, Experiment
@@ -87,8 +90,13 @@ class Live:
         if flight is None:  # It may take several changes to arrive at a flock that runs.
             self._experiment = new
         same = Structure.of(new) == Structure.of(old) and not key.startswith(_OF_THE_START)
+        resized = key == "space.size" and not isinstance(new.space, Open)
+        same &= not (resized and new.space.obstacles)  # Agents could land inside one.
         if flight is None or not same or not self._moment.step or self._moment.diverged:
             return self._begin(new, self._seed)
+        if resized:
+            factors = np.broadcast_to(np.divide(new.space.size, old.space.size), new.space.dim)
+            self._moment = flight.stretched(self._moment, factors)
         flight.adopt(new)
         self._experiment, self._changed = new, self._changed or key != "steps"
         return self.setup()

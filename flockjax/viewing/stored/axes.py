@@ -3,7 +3,6 @@
 import dataclasses
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from flockjax.analysis.ramps import clock_of, ramps_of
