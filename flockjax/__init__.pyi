@@ -33,6 +33,7 @@ from .core.axes.space import Open as Open
 from .core.axes.space import Periodic as Periodic
 from .core.axes.space import Reflecting as Reflecting
 from .core.axes.space import Space as Space
+from .core.axes.space import Wrapped as Wrapped
 from .core.axes.species import Species as Species
 from .core.axes.start import Start as Start
 from .core.axes.start import Uniform as Uniform

@@ -24,7 +24,7 @@ from flockjax.config.study import dimension
 from flockjax.core.declaring.entry_points import advertised, package_of
 from flockjax.ensemble.job import Job
 from flockjax.ensemble.progress import progress_bar
-from flockjax.errors import InputError, unknown
+from flockjax.errors import InputError, notify, unknown
 from flockjax.store.layout import DONE
 from flockjax.store.place import Place
 
@@ -36,7 +36,8 @@ class Paper(Protocol):
 
     The datasets come by experiment name. Each has every dimension that its file sweeps: an
     override leaves one value on it, which is NaN if the key no longer exists. The metrics of a
-    run that diverged are NaN throughout.
+    run that diverged are NaN throughout. A paper may list some of its experiments as `optional`:
+    one of those is left out if the overrides make it impossible.
     """
 
     title: str
@@ -80,7 +81,9 @@ def _reproduce(name: str, overrides: list[str]) -> None:
     first = requests[paper.experiments[0]]
     options = first.options()
     executor, figure = make_executor(options), flag(options, "figure")
-    folder, jobs = _jobs(name, requests, named_place(first), flag(options, "overwrite"))
+    folder, jobs = _jobs(
+        name, _planned(paper, requests), named_place(first), flag(options, "overwrite")
+    )
     if flag(options, "dry_run"):
         for job in jobs.values():
             assert job.place is not None
@@ -99,7 +102,7 @@ def _reproduce(name: str, overrides: list[str]) -> None:
     for file, text in texts.items():
         print(f"Table:  {save(folder, Path(file).stem, Path(file).suffix, text.encode())}")
     for file, drawn in (paper.figures(datasets) if figure else {}).items():
-        print(f"Figure: {save(folder, file, '.png', image(drawn, dpi=110))}")
+        print(f"Figure: {save(folder, file, '.png', image(drawn, dpi=160))}")
     print(f"Took {time.perf_counter() - began:.0f} s.")
 
 
@@ -129,16 +132,23 @@ def _use_run(paper: Paper) -> str:
     return f"For a study of your own, use `flockjax run experiment={paper.experiments[0]}`."
 
 
-def _jobs(
-    name: str, requests: Mapping[str, Request], folder: Place | None, overwrite: bool
-) -> tuple[Place, dict[str, Job]]:
-    """The folder and a job per experiment, all checked before the first one writes."""
+def _planned(paper: Paper, requests: Mapping[str, Request]) -> dict[str, Job]:
+    """A job for each experiment that can be made."""
     jobs = {}
     for experiment, request in requests.items():
         try:
             jobs[experiment] = Job.of(request.study(), None)
         except InputError as error:
-            raise InputError(f"In the experiment {experiment}: {error}") from None
+            if experiment not in getattr(paper, "optional", ()):
+                raise InputError(f"In the experiment {experiment}: {error}") from None
+            notify(f"The experiment {experiment} is left out: {error}")
+    return jobs
+
+
+def _jobs(
+    name: str, jobs: dict[str, Job], folder: Place | None, overwrite: bool
+) -> tuple[Place, dict[str, Job]]:
+    """The folder, and the jobs with their stores in it, all checked before the first one writes."""
     if folder is None:
         # An edited model gets a folder of its own, and so new runs.
         attrs = [job.plan.layout.frame.attrs for job in jobs.values()]

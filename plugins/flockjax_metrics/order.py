@@ -37,12 +37,32 @@ class VelocitySpread(fj.Metric):
 
 
 @fj.component
+class MeanSpeed(fj.Metric):
+    """The mean of |v|."""
+
+    units: ClassVar[str] = "length/time"
+
+    def measure(self, flock: fj.Flock) -> Array:
+        return flock.mean(fj.norm(flock.velocity))
+
+
+@fj.component
 class HeadingDisagreement(fj.Metric):
     """The mean over pairs of the angle between their velocities."""
 
+    wrapped: bool = fj.param(True, help="If false, 1 and 359 degrees are 358 apart, in the plane.")
+
     units: ClassVar[str] = "rad"
 
+    def check(self, experiment: fj.Experiment) -> None:
+        if not self.wrapped and experiment.space.dim != 2:
+            raise fj.InputError(
+                f"metric.{self.variable}.wrapped=false subtracts angles. Set space.dim=2."
+            )
+
     def measure(self, flock: fj.Flock) -> Array:
+        if not self.wrapped:
+            return mean_over_pairs(flock, lambda me, all: jnp.abs(me.heading - all.heading))
         return mean_over_pairs(flock, lambda me, all: fj.angle_between(me.direction, all.direction))
 
 

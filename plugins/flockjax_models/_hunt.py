@@ -23,6 +23,7 @@ class HuntModel(Vicsek):
     hunts: ClassVar[bool]
 
     def check(self, experiment: fj.Experiment) -> None:
+        super().check(experiment)
         if self.noise_kind != "angular":
             raise fj.InputError(
                 "Vectorial noise is an error in each term of Vicsek's sum, and "

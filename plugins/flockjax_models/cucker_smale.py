@@ -21,6 +21,7 @@ class CuckerSmale(fj.Model):
     normalization: Literal["agents", "weights"] = fj.param(
         "agents", help="Divide by N, or by the summed influences (Motsch and Tadmor)."
     )
+    constant_speed: bool = fj.param(False, help="Let each agent keep its speed, and only turn.")
 
     suggests: ClassVar[Mapping[str, Any]] = {
         "neighbors": fj.Everyone(),
@@ -39,8 +40,14 @@ class CuckerSmale(fj.Model):
         return time * self.gain * pull / divisor
 
     def rates(self, me: fj.Agent, near: fj.Neighbors, now: fj.Tick) -> fj.Rates:
-        return fj.Rates(velocity=self.change(me, near, now, 1.0))
+        change = self.change(me, near, now, 1.0)
+        if self.constant_speed:
+            change -= fj.dot(change, me.direction) * me.direction
+        return fj.Rates(velocity=change)
 
     def steer(self, me: fj.Agent, near: fj.Neighbors, now: fj.Tick) -> fj.Agent:
         # The Euler step of `rates`, in the order of rounding that stored runs have.
-        return me.replace(velocity=me.velocity + self.change(me, near, now, now.dt))
+        velocity = me.velocity + self.change(me, near, now, now.dt)
+        if self.constant_speed:
+            velocity = me.speed * fj.unit(velocity, me.direction)
+        return me.replace(velocity=velocity)

@@ -1,5 +1,7 @@
 """Jadbabaie, Lin and Morse (2002), eq. 2; strategy 1 of Samiloglu, Gazi and Koku (2008)."""
 
+from typing import Literal
+
 from jax import Array
 
 import flockjax as fj
@@ -11,7 +13,15 @@ class HeadingAverage(HeadingModel):
     """theta_i = (theta_i + sum_j theta_j) / (1 + n), with headings in [0, 2 pi).
 
     The turn is not wrapped: agents at 5 and 355 degrees both turn to 180, as in the papers.
+    With headings in [-pi, pi) the same happens around pi, and flocks drift to 0.
     """
 
+    headings: Literal["positive", "signed"] = fj.param(
+        "positive", help="Whether headings lie in [0, 2 pi) or in [-pi, pi)."
+    )
+
     def desired_turn(self, me: fj.Agent, near: fj.Neighbors) -> Array:
-        return (me.heading + near.sum(near.heading)) / (1 + near.count) - me.heading
+        own, others = me.heading, near.heading
+        if self.headings == "signed":
+            own, others = fj.wrap_angle(own), fj.wrap_angle(others)
+        return (own + near.sum(others)) / (1 + near.count) - own

@@ -1,7 +1,7 @@
 """Moshtagh, Jadbabaie and Daniilidis (2005): flocking from what one eye can measure."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -35,18 +35,34 @@ def spatial_law(image: Image, last_turn: Array) -> Array:
     return closing * q + flow + fj.cross(last_turn, q)
 
 
+def range_of(along: Array, size2: Array, speed: float) -> Array:
+    """The distance l, from the forward part and the squared size of m = (v_j - v_i) / l.
+
+    Both agents have one speed, so |v_i + l m| = |v_i|. An m as small as rounding tells nothing.
+    """
+    rounding = float(jnp.finfo(size2.dtype).eps) * speed**2
+    return jnp.maximum(-2 * speed * along, 0) / (size2 + rounding)
+
+
 @fj.component
 class Vision(fj.Model):
     """omega = sum_j [(dbeta/dt + omega_last) sin(beta) - cos(beta) / tau].
 
     The law gets an `Image` and the agent's own last turn rate, never a heading or a distance. It
-    equals eq. 8; eq. 9 as printed is unstable when fed the flow of the step before. A neighbor on
-    the very same spot has no bearing and is not seen.
+    equals eq. 8; eq. 9 as printed is unstable when fed the flow of the step before. The unweighted
+    law of section VI equals eq. 19 and 20. A neighbor on the very same spot has no bearing and is
+    not seen.
 
     Without noise the last turn cancels against its share of the flow, so `rates` need not keep it.
     """
 
     speed: float = fj.param(1.0, above=0.0, help="The constant speed.")
+    law: Literal["weighted", "printed", "unweighted"] = fj.param(
+        "weighted", help="Eq. 8, eq. 9 with the flow of the step before, or eq. 19 and 20."
+    )
+    cohesion: float | None = fj.param(
+        None, min=0.0, help="The turn rate toward each neighbor that is abeam, if any."
+    )
     bearing_noise: float | None = fj.param(
         None, min=0.0, angle=True, help="The standard deviation of each bearing, if it is noisy."
     )
@@ -65,6 +81,11 @@ class Vision(fj.Model):
     }
 
     def check(self, experiment: fj.Experiment) -> None:
+        if self.law == "printed" and (experiment.space.dim, experiment.integrator) != (2, "euler"):
+            raise fj.InputError(
+                "model.law=printed is eq. 9, which is planar and reads the flow of the step "
+                "before. Use space.dim=2 and integrator=euler."
+            )
         if experiment.integrator == "euler":
             return
         for name in ("bearing_noise", "flow_noise", "closing_noise"):
@@ -87,8 +108,26 @@ class Vision(fj.Model):
         """omega: a number in 2D, and a vector along the axis of the turn in 3D."""
         image, seen = self.look(me, near), near.distance2 > 0
         if len(me.velocity) == 2:
-            return near.sum(planar_law(image, me.memory), seen)
-        return fj.cross(forward(me), near.sum(spatial_law(image, me.memory), seen))
+            return self._planar_rate(image, me.memory, near, seen)
+        shares = spatial_law(image, me.memory)
+        if self.law == "unweighted":
+            distance = range_of(fj.dot(forward(me), shares), fj.dot(shares, shares), self.speed)
+            shares *= distance / self.speed
+        if self.cohesion is not None:
+            shares += self.cohesion * image.bearing
+        return fj.cross(forward(me), near.sum(shares, seen))
+
+    def _planar_rate(self, image: Image, last: Array, near: fj.Neighbors, seen: Array) -> Array:
+        beta, flow, closing = image
+        shares = planar_law(image, jnp.zeros_like(last) if self.law == "printed" else last)
+        if self.law == "unweighted":
+            along = closing * jnp.sin(beta) + (flow + last) * jnp.cos(beta)
+            shares *= range_of(along, along**2 + shares**2, self.speed) / self.speed
+        if self.cohesion is not None:
+            shares -= self.cohesion * jnp.cos(beta)
+        if self.law == "printed":
+            return near.sum(shares, seen) / (1 - near.sum(jnp.sin(beta), seen))
+        return near.sum(shares, seen)
 
     def rates(self, me: fj.Agent, near: fj.Neighbors, now: fj.Tick) -> fj.Rates:
         ahead = forward(me)
@@ -102,7 +141,10 @@ class Vision(fj.Model):
     def steer(self, me: fj.Agent, near: fj.Neighbors, now: fj.Tick) -> fj.Agent:
         rate, ahead = self.turn_rate(me, near), forward(me)
         if len(ahead) == 2:
-            return me.replace(velocity=self.speed * fj.rotate(ahead, now.dt * rate), memory=rate)
+            turned = fj.rotate(ahead, now.dt * rate)
+            if self.law == "printed":  # Its rate grows beyond the angles that have a sine.
+                turned = fj.unit(turned, ahead)
+            return me.replace(velocity=self.speed * turned, memory=rate)
         ahead = glide(ahead, now.dt * fj.cross(rate, ahead))
         return me.replace(velocity=self.speed * ahead, memory=rate)
 

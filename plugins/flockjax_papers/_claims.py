@@ -2,20 +2,33 @@
 
 import dataclasses
 import math
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import xarray as xr
 
+from flockjax_papers._intervals import mean
 from flockjax_papers._runs import NotRun, label
 
 NEARLY_ALL = 0.95
 """The share of runs that stands for "always". It takes 72 seeds without exception to show it."""
 
+TIE = 0.05
+"""Two curves are level where they are closer than this share of their figure's height."""
+
+Estimate = Callable[[], xr.Dataset]
+_LOWEST = -1e9
+_FROM_BEST = ("holds", "undecided", "fails")
+
 
 @dataclasses.dataclass(frozen=True)
 class Claim:
-    """One row of the table. `ours`, `low` and `high` belong to the cell that is worst for it."""
+    """One row of a table. `ours`, `low` and `high` belong to the cell that is worst for it.
+
+    `paper` is what the paper says, and where. A claim has a row for each `reading` of the paper. A
+    row about a test that is ours, and not the paper's, has no verdict.
+    """
 
     claim: str
     paper: str
@@ -24,28 +37,32 @@ class Claim:
     ours: float = math.nan
     low: float = math.nan
     high: float = math.nan
-    verdict: str = "not tested"
+    verdict: str | None = "not tested"
     note: str = ""
+    reading: str = ""
 
 
 def judge(
     claim: str,
     paper: str,
     measure: str,
-    estimate: Callable[[], xr.Dataset],
+    estimate: Estimate,
     above: float = -math.inf,
     below: float = math.inf,
+    reading: str = "",
+    limit: bool = False,
 ) -> Claim:
     """Judge the claim that a quantity lies between `above` and `below` in every cell.
 
     It holds if every interval lies inside, fails if one lies outside, and is otherwise undecided.
+    A claim about a `limit` in time cannot fail at a horizon of ours.
     """
     bounds = (f"above {above:g}", above), (f"below {below:g}", below)
     criterion = " and ".join(text for text, bound in bounds if math.isfinite(bound))
     try:
         cells = estimate()
     except NotRun as reason:
-        return Claim(claim, paper, measure, criterion, note=str(reason))
+        return Claim(claim, paper, measure, criterion, note=str(reason), reading=reading)
     dims, shape = cells["value"].dims, cells["value"].shape
     value, low, high = (cells[n].transpose(*dims).values.ravel() for n in ("value", "low", "high"))
     holds = ((low > above) | (above == -math.inf)) & ((high < below) | (below == math.inf))
@@ -62,6 +79,46 @@ def judge(
         )
     if missing := cells.attrs.get("missing"):
         notes.append(f"runs without a value: {missing:,}")
-    verdict = "fails" if fails.any() else "holds" if holds.all() else "undecided"
+    if limit and fails.any():
+        notes.append("not reached by the last step")
+    verdict = "fails" if fails.any() and not limit else "holds" if holds.all() else "undecided"
     ours, least, most = (float(each[worst]) for each in (value, low, high))
-    return Claim(claim, paper, measure, criterion, ours, least, most, verdict, "; ".join(notes))
+    note = "; ".join(notes)
+    return Claim(claim, paper, measure, criterion, ours, least, most, verdict, note, reading)
+
+
+def judge_order(
+    claim: str, paper: str, measure: str, excess: Callable[[], xr.DataArray], reading: str = ""
+) -> Claim:
+    """Judge the claim that one thing lies below another, given each run's `excess` over it.
+
+    The excess is a share of the figure's height. It may be a `TIE` in any cell, and has to be
+    negative on average. The row shows whichever of the two tests has the worse verdict.
+    """
+
+    def pooled() -> xr.Dataset:
+        runs = excess()
+        return mean(runs.mean([dim for dim in runs.dims if dim != "seed"], skipna=False))
+
+    each = judge(claim, paper, f"{measure}, at worst", lambda: mean(excess()), below=TIE)
+    whole = judge(claim, paper, f"{measure}, on average", pooled, below=0)
+    if each.verdict in _FROM_BEST and _FROM_BEST.index(str(whole.verdict)) > _FROM_BEST.index(
+        each.verdict
+    ):
+        each = whole
+    return dataclasses.replace(each, reading=reading)
+
+
+def height(*curves: xr.DataArray, within: Sequence[str] = ()) -> xr.DataArray:
+    """That of a figure of the curves' means, or of one figure for each point `within` some keys."""
+    means = xr.concat([each.mean("seed") for each in curves], "curve", join="override")
+    return means.max([dim for dim in means.dims if dim not in within])
+
+
+def observe(what: str, paper: str, measure: str, estimate: Estimate) -> Claim:
+    """A result beyond the paper. Of several cells, the one with the lowest value is shown."""
+    found = judge(what, paper, measure, estimate, above=_LOWEST)
+    note = re.sub(
+        r"holds in \d+ and fails in \d+ of (\d+ cells); worst", r"lowest of \1", found.note
+    )
+    return dataclasses.replace(found, criterion="", verdict=None, note=note)

@@ -1,7 +1,13 @@
-"""Table 1 of Ma and Lai: the flock diameters that they report."""
+"""Table 1 of Ma and Lai: the flock diameters that they report, beside ours."""
 
 import numpy as np
 import xarray as xr
+
+from flockjax_papers._figures import average
+from flockjax_papers._paper import table
+from flockjax_papers._runs import Datasets, NotRun
+
+GROUPS, SPREAD = "scheduler_groups", "start_speed_spread"
 
 # A row per number of groups; for each flock size, the same speed and then different speeds.
 _ROWS = [
@@ -20,8 +26,37 @@ _ROWS = [
 DIAMETERS = xr.DataArray(
     np.reshape(_ROWS, (10, 5, 2)),
     {
-        "scheduler_groups": np.arange(1, 11),
+        GROUPS: np.arange(1, 11),
         "agents": [10, 20, 30, 40, 50],
-        "start_speed_spread": [0.0, 0.05],
+        SPREAD: [0.0, 0.05],
     },
 )
+
+
+def with_table(diameter: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
+    ours, theirs = xr.align(diameter, DIAMETERS, join="inner")
+    if theirs.size == 0:
+        raise NotRun("no runs at the points of Table 1")
+    return ours, theirs
+
+
+def appendix(datasets: Datasets) -> str:
+    try:
+        runs, theirs = with_table(datasets["ma_lai"]["flocking_diameter"])
+    except NotRun:
+        return "No runs were made at the points of Table 1."
+    ours, theirs = (
+        each.stack(column=["agents", SPREAD]).transpose(GROUPS, "column")
+        for each in (average(runs), theirs)
+    )
+    header = [f"{n} {'DS' if spread else 'SS'}" for n, spread in ours["column"].values]
+    rows = [
+        [f"{groups:g}", *(f"{a:.2f} / {b:.2f}" for a, b in zip(mine, printed, strict=True))]
+        for groups, mine, printed in zip(
+            ours[GROUPS].values, ours.values, theirs.values, strict=True
+        )
+    ]
+    caption = (
+        "Flock diameter, ours / Table 1, by agents with the same (SS) or different (DS) speeds:"
+    )
+    return f"{caption}\n\n{table(['groups', *header], rows)}"

@@ -10,6 +10,13 @@ class NotRun(Exception):
     """The runs that a claim is about are not in the dataset."""
 
 
+class Datasets(dict[str, xr.Dataset]):
+    """By experiment. The overrides may have made some impossible."""
+
+    def __missing__(self, name: str) -> xr.Dataset:
+        raise NotRun(f"the experiment {name} was left out")
+
+
 def pick(runs: xr.DataArray, **where: Any) -> xr.DataArray:
     """The runs at one value, or at a list of values, of each named dimension."""
     for dim, wanted in where.items():
@@ -25,8 +32,22 @@ def ends(runs: xr.DataArray, dim: str) -> tuple[xr.DataArray, xr.DataArray]:
     """The runs at the highest value of a dimension, and those at the lowest."""
     if runs.sizes[dim] < 2:
         raise NotRun(f"needs two values of {dim}")
-    runs = runs.sortby(dim)
-    return runs.isel({dim: -1}, drop=True), runs.isel({dim: 0}, drop=True)
+    return highest(runs, dim), lowest(runs, dim)
+
+
+def rises(runs: xr.DataArray, dim: str) -> xr.DataArray:
+    """From each value of a dimension to the next higher one, under the label of that."""
+    if runs.sizes[dim] < 2:
+        raise NotRun(f"needs two values of {dim}")
+    return runs.sortby(dim).diff(dim)
+
+
+def highest(runs: xr.DataArray, dim: str) -> xr.DataArray:
+    return runs.sortby(dim).isel({dim: -1}, drop=True)
+
+
+def lowest(runs: xr.DataArray, dim: str) -> xr.DataArray:
+    return runs.sortby(dim).isel({dim: 0}, drop=True)
 
 
 def within(

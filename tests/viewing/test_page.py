@@ -1,4 +1,4 @@
-"""The page, in headless Chromium. FLOCKJAX_SCREENSHOTS names a folder for a picture of each test."""
+"""The page, in headless Chromium. FLOCKJAX_SCREENSHOTS names a folder for a picture of each."""
 
 import contextlib
 import os

@@ -199,6 +199,14 @@ class Periodic(Space):
 
 
 @component
+class Wrapped(Space):
+    """An agent that leaves comes back at the opposite face, but perceives nobody across it."""
+
+    def confine(self, position: Array, velocity: Array) -> tuple[Array, Array]:
+        return _modulo(position, self.sides(position.ndim)), velocity
+
+
+@component
 class Reflecting(Space):
     """Walls mirror position and velocity, as often as one step crosses them."""
 
