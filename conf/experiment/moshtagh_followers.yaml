@@ -22,6 +22,7 @@ sweep:
 cases:
   - when: {neighbors: switching}
     set:
+      steps: 80000
       neighbors.hold: 20
       neighbors.graphs:  # Two rings of five, then two others: never connected, but jointly so.
         - [[0, 1], [1, 2], [2, 3], [3, 4], [4, 0], [5, 6], [6, 7], [7, 8], [8, 9], [9, 5]]

@@ -53,7 +53,7 @@ def paths(datasets: Datasets) -> Figure:
             panel.remove()
             panel = figure.add_subplot(1, len(shown), number + 1, projection="3d")
             panel.locator_params(nbins=3)
-            panel.set_box_aspect(None, zoom=0.8)
+            panel.set_box_aspect(None, zoom=0.75)
             panel.set_zlabel("z")
         else:
             panel.set_aspect("equal", adjustable="datalim")

@@ -1,7 +1,6 @@
 """Products of the update matrices of Jadbabaie et al.: joint spectral radii, and Proposition 1."""
 
 import functools
-import itertools
 
 import numpy as np
 
@@ -35,31 +34,37 @@ def with_leader(graphs: np.ndarray) -> np.ndarray:
     return updates
 
 
-def linked_products(followers: int) -> np.ndarray:
+def linked_products(followers: int, in_turn: bool) -> np.ndarray:
     """Products over random sequences that meet the condition of Proposition 1.
 
-    The edges of a tree on the leader and the n followers are dealt to up to three graphs, each of
-    which occurs n + 1 times, shuffled among as many graphs of one random edge.
+    The edges of a tree on the leader and the n followers are dealt to up to three graphs. Each
+    occurs n + 1 times: in turn with the others, or in any order.
     """
     random, agents, products = np.random.default_rng(0), followers + 1, []
-    pairs = np.array(list(itertools.combinations(range(agents), 2)))
     for _ in range(_SEQUENCES):
         order, count = random.permutation(agents), random.integers(1, min(followers, 3) + 1)
-        graphs = np.zeros((count + agents, agents, agents))
+        graphs = np.zeros((count, agents, agents))
         for place in range(1, agents):
             graphs[place % count, order[place], order[random.integers(place)]] = 1
-        graphs[np.arange(count, count + agents), *random.choice(pairs, agents).T] = 1
-        updates = with_leader(graphs + graphs.swapaxes(1, 2))
-        sequence = np.append(np.repeat(np.arange(count), agents), np.arange(count, count + agents))
-        products.append(functools.reduce(np.matmul, updates[random.permutation(sequence)]))
+        rounds = random.permuted(
+            np.tile(np.arange(count), (agents, 1)), axis=1 if in_turn else None
+        )
+        products.append(_product(graphs + graphs.swapaxes(1, 2), rounds.ravel()))
     return np.array(products)
 
 
-def row_sum_margin(products: np.ndarray) -> float:
-    """1 minus the largest row-sum norm of the followers' part: the leader's least share."""
-    return float(products[:, 1:, 0].min())
+def _product(graphs: np.ndarray, sequence: np.ndarray) -> np.ndarray:
+    return functools.reduce(np.matmul, with_leader(graphs)[sequence[::-1]])  # type: ignore[no-any-return]
 
 
-def spectral_norm(products: np.ndarray) -> float:
-    """The largest of the followers' part."""
-    return float(np.linalg.norm(products[:, 1:, 1:], 2, axis=(1, 2)).max())
+def not_contracting(products: np.ndarray) -> int:
+    """How many have a row-sum norm of 1: those in which some follower owes the leader nothing."""
+    return int((products[:, 1:, 0] == 0).any(axis=1).sum())
+
+
+def late_leader(followers: int) -> float:
+    """The spectral norm of the followers' product if they form a star, and then a tip is led."""
+    graphs = np.zeros((2, followers + 1, followers + 1))
+    graphs[0, 1, 2:] = graphs[1, 0, -1] = 1
+    product = _product(graphs + graphs.swapaxes(1, 2), np.repeat([0, 1], followers + 1))
+    return float(np.linalg.norm(product[1:, 1:], 2))

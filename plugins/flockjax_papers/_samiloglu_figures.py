@@ -17,7 +17,6 @@ _METRICS = {
     "mean_distance": "mean distance",
     "heading_disagreement": "heading disagreement (rad)",
     "clusters": "clusters",
-    "turn_rate": "turn rate (rad/step)",
 }
 _READINGS = {"samiloglu": "angles wrapped", "samiloglu_printed": "as printed"}
 
@@ -41,7 +40,6 @@ def _strategies(panel: Axes, runs: xr.DataArray, along: str) -> None:
 
 
 def against_limit(datasets: Datasets) -> Figure:
-    """The angles and rates of all rows share their scales, so that rounding is not magnified."""
     rows = [
         (f"{space}, {reading}", datasets[name].sel(space=space))
         for space in datasets["samiloglu"]["space"].values
@@ -63,7 +61,7 @@ def against_limit(datasets: Datasets) -> Figure:
     for column, name in zip(axes.T, _METRICS, strict=True):
         tops = [panel.get_ylim()[1] for panel in column]
         for panel, top in zip(column, tops, strict=True):
-            panel.set_ylim(0, top if name in ("mean_distance", "clusters") else max(tops))
+            panel.set_ylim(0, max(tops) if name == "heading_disagreement" else top)
     draw.shared_legend(figure, axes[0, 0])
     return figure
 
@@ -72,7 +70,11 @@ def turning(datasets: Datasets) -> Figure:
     rate = datasets["samiloglu_turning"]["turn_rate"].sortby(LIMIT)
     limits = sorted({0, rate.sizes[LIMIT] - 1})
     rate = rate.isel({LIMIT: limits, "time": slice(1, None)})  # No step lies behind the start.
-    title = "Turn rate, with angles wrapped (dashed: asynchronous)"
+    bins = np.round(16 * np.log10(rate["step"].values))  # Early steps have one each.
+    steps = rate["step"].groupby(rate["step"].copy(data=bins).rename("bin")).mean().values
+    rate = rate.groupby(rate["step"].copy(data=bins).rename("bin")).mean(skipna=False)
+    rate = rate.rename(bin="time").assign_coords(time=steps)
+    title = "Turn rate, in logarithmic bins of steps (dashed: asynchronous)"
     figure, axes = draw.panels(rate.sizes["space"], len(limits), title)
     for row, (space, in_space) in zip(axes, draw.each(rate, "space"), strict=True):
         for panel, (limit, runs) in zip(row, draw.each(in_space, LIMIT), strict=True):

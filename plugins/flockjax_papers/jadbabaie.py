@@ -111,14 +111,16 @@ def _graph_claims(angle: xr.DataArray, model: str) -> Iterator[Claim]:
 
 def _matrix_claims() -> Iterator[Claim]:
     averaging = _norms()["heading_average"]
-    linked = [products.linked_products(agents - 1) for agents in _SIZES]
-    yield judge(
-        "Products of updates that link all to the leader contract.",
-        "a norm below 1 (proposition 1)",
-        "1 - the largest row-sum norm, over 4,500 sequences of 1 to 9 followers",
-        lambda: exact(min(map(products.row_sum_margin, linked))),
-        above=0,
-    )
+    for reading in ("the graphs recur in turn, as theorem 4 needs", "they come in any order"):
+        linked = (products.linked_products(n - 1, "in turn" in reading) for n in _SIZES)
+        yield judge(
+            "Products of updates that link all to the leader contract.",
+            "a norm below 1 (proposition 1)",
+            "row-sum norms of 1, among 4,500 products for 1 to 9 followers",
+            functools.partial(exact, sum(map(products.not_contracting, linked))),
+            below=1,
+            reading=reading,
+        )
     yield judge(
         "The averaging rule has no common quadratic Lyapunov function for 10 agents.",
         "none (section 2.1)",
@@ -154,10 +156,10 @@ def _matrix_claims() -> Iterator[Claim]:
         lambda: exact(next(n for n, x in zip(_SIZES, averaging, strict=True) if x >= 1)),
     )
     yield observe(
-        "Those products with a leader, in the spectral norm",
+        "The spectral norm, if the leader is seen last",
         "names no norm (proposition 1)",
-        "the largest",
-        lambda: exact(max(map(products.spectral_norm, linked))),
+        "that of a star of 9 followers, then a link from one to the leader, 10 times each",
+        lambda: exact(products.late_leader(9)),
     )
 
 

@@ -147,17 +147,18 @@ def _box_claims(datasets: Datasets) -> Iterator[Claim]:
 
 
 def _over_time(datasets: Datasets) -> Figure:
-    figure, [axes] = draw.panels(1, len(_METRICS), "The three metrics over time, on a torus")
+    figure, [axes] = draw.panels(1, len(_METRICS), "The three metrics over time")
     for panel, name in zip(axes, _METRICS, strict=True):
         for gain, line in draw.each(lowest(datasets["jadhav"][name], "model_cohesion"), _GAIN):
             draw.curve(panel, line, "time", label=gain.removeprefix("model."))
-        panel.set(ylabel=name.replace("_", " "), ylim=(0, 1 if name == "alignment" else None))
+        top = 1 if name == "alignment" else 1.1 * panel.get_ylim()[1]
+        panel.set(ylabel=name.replace("_", " "), ylim=(0, top))
     draw.shared_legend(figure, axes[0])
     return figure
 
 
 def _heat_maps(datasets: Datasets) -> Figure:
-    figure, axes = draw.panels(2, len(_METRICS), "The three metrics at the last step, on a torus")
+    figure, axes = draw.panels(2, len(_METRICS), "The three metrics at the last step")
     grids = {"jadhav": ("model_cohesion", _GAIN), "jadhav_noise": ("space_size", _NOISE)}
     for column, name in zip(axes.T, _METRICS, strict=True):
         tables = [draw.average(last(datasets[x][name])).transpose(*grids[x]) for x in grids]

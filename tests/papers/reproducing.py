@@ -1,6 +1,7 @@
 """Run `flockjax reproduce`, and compare its stores with reference values."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -13,18 +14,30 @@ class Reproduction:
         self.ran = cli("reproduce", name, "out=paper", *overrides)
         assert self.ran.code == 0, self.ran.err
         self.folder = Path("paper")
-        self.claims = json.loads((self.folder / "claims.json").read_text())["claims"]
+        report = json.loads((self.folder / "claims.json").read_text())
+        self.claims, self.beyond = report["claims"], report["beyond"]
+        for each in self.claims + self.beyond:
+            assert re.search(
+                r"\(.*(section|fig|theorem|eq|table|remark|step|propos)", each["paper"]
+            )
+            assert (each["verdict"] is None) == (each in self.beyond)
         self.figures = sorted(file.stem for file in self.folder.glob("*.png"))
 
     def store(self, experiment):
         return fj.open_store(self.folder / f"{experiment}.zarr").load()
 
-    def claim(self, *words):
-        [found] = [each for each in self.claims if all(word in each["claim"] for word in words)]
+    def claim(self, *words, reading=""):
+        rows = (each for each in self.claims if reading in each["reading"])
+        [found] = [each for each in rows if all(word in each["claim"] for word in words)]
         return found
 
-    def verdict(self, *words):
-        return self.claim(*words)["verdict"]
+    def verdict(self, *words, reading=""):
+        return self.claim(*words, reading=reading)["verdict"]
+
+    def result(self, *words):
+        """One beyond the paper."""
+        [found] = [x for x in self.beyond if all(y in x["claim"] + x["measure"] for y in words)]
+        return found
 
 
 def assert_agrees(runs, reference, error):

@@ -37,6 +37,12 @@ def test_bad_input_writes_nothing(cli, tmp_path, words, cause):
     assert not list(tmp_path.iterdir())
 
 
+def test_an_experiment_that_the_overrides_forbid_is_left_out(cli):
+    ran = cli("reproduce", "ma_lai", *SMALL, "dry_run=true")
+    assert ran.code == 0
+    assert "ma_lai_continuous is left out: Unknown key of synchronous" in ran.err
+
+
 def test_out_must_be_a_folder(cli, tmp_path):
     (tmp_path / "notes").write_text("mine")
     ran = cli("reproduce", "ma_lai", *SMALL, "out=notes")
@@ -50,7 +56,7 @@ def test_one_seed_decides_nothing_and_more_extend_the_stores(cli, tmp_path):
     assert {claim["verdict"] for claim in few.claims} == {"undecided", "not tested"}
     more = Reproduction(cli, "ma_lai", *SMALL, "seeds=20", "figure=false")
     assert more.store("ma_lai").sizes["seed"] == 20
-    assert more.verdict("Table 1") == "fails"
+    assert more.verdict("Table 1", reading="eq. 7") == "fails"
     assert (tmp_path / "paper/claims.md").read_text() == "mine"
     assert "with 20 seeds" in (tmp_path / "paper/claims-2.md").read_text()
 
@@ -69,7 +75,7 @@ def test_stores_that_xla_made_go_on_with_xla(cli):
 def test_runs_that_blow_up_are_counted_and_decide_nothing(cli):
     paper = Reproduction(cli, "ma_lai", *SMALL, "seeds=20", "model.gain=1e30", "figure=false")
     assert "0 done, 40 diverged" in paper.ran.out
-    claim = paper.claim("Table 1")
+    claim = paper.claim("Table 1", reading="eq. 7")
     assert (claim["verdict"], claim["ours"]) == ("undecided", None)
     assert "runs without a value: 40" in claim["note"]
 
@@ -80,6 +86,7 @@ def test_a_variable_reaches_only_the_experiment_that_has_it(cli):
         "200",
         "200",
         "1,800",
+        "800",
     ]
 
 
@@ -89,7 +96,8 @@ def test_the_default_folder_and_a_dry_run(cli, tmp_path):
     assert cli("reproduce", "ma_lai", *SMALL, "seeds=2", "figure=false").code == 0
     [folder] = (tmp_path / "outputs").iterdir()
     names = {file.name for file in folder.iterdir()}
-    assert names == {"claims.json", "claims.md", "ma_lai.zarr", "ma_lai_beta.zarr"}
+    stores = {f"ma_lai{x}.zarr" for x in ("", "_beta", "_constant", "_ticks")}
+    assert names == {"claims.json", "claims.md", *stores}
 
 
 def test_an_edited_model_gets_new_runs_and_not_the_old_verdicts(cli, monkeypatch):

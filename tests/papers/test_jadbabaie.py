@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from flockjax_papers import _lyapunov as lyapunov
+from flockjax_papers import _products as products
 from papers.reproducing import Reproduction
 
 
@@ -11,11 +12,31 @@ from papers.reproducing import Reproduction
 def test_verdicts(cli):
     paper = Reproduction(cli, "jadbabaie", "seeds=80", "model=heading_average")
     [failed] = [claim for claim in paper.claims if claim["verdict"] != "holds"]
-    assert (failed, failed["ours"]) == (paper.claim("as many as 10"), 8)
+    assert failed == paper.claim("contract", reading="any order")
+    assert paper.result("fewest agents")["ours"] == 8
     assert paper.claim("no common")["ours"] == pytest.approx(1.1287, abs=5e-5)
     linked = paper.store("jadbabaie")["linked_time"].isel(seed=0)
     np.testing.assert_array_equal(linked, [0, 2, np.nan])
     assert paper.figures == ["jadbabaie_consensus", "jadbabaie_limits"]
+
+
+def test_a_leader_that_is_seen_last_leaves_a_follower_untouched():
+    graphs = np.zeros((2, 3, 3))
+    graphs[0, 1, 2] = graphs[0, 2, 1] = graphs[1, 0, 1] = graphs[1, 1, 0] = 1
+    late = products._product(graphs, np.repeat([0, 1], 3))
+    np.testing.assert_allclose(late, [[1, 0, 0], [7 / 8, 1 / 16, 1 / 16], [0, 1 / 2, 1 / 2]])
+    assert products.not_contracting(late[None]) == 1
+    assert products.not_contracting(products.linked_products(4, in_turn=True)) == 0
+    assert products.late_leader(9) > 1
+
+
+def test_the_bounds_on_the_joint_spectral_radius():
+    assert products.radius_bounds(3) == pytest.approx((0.5, 0.5))  # The path's second eigenvalue.
+    for agents in (5, 8):
+        path = np.eye(agents, k=1) + np.eye(agents, k=-1)
+        second = np.sort(np.linalg.eigvals(lyapunov.averaging(path)).real)[-2]
+        lower, upper = products.radius_bounds(agents)
+        assert second - 1e-9 <= lower < upper < 1
 
 
 def test_no_graph_is_left_out():

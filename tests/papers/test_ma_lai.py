@@ -22,12 +22,14 @@ def test_reference_table_and_verdicts(cli):
         assert_agrees(runs["flocking_time"], *row[:2])
         assert_agrees(runs["flocking_diameter"], *row[2:])
 
-    for unit, wanted in (("periods", 0.92), ("substeps", 9.2)):
-        claim = paper.claim("four times", unit)
-        assert (claim["ours"], claim["verdict"]) == (pytest.approx(wanted, rel=0.06), "fails")
-    assert paper.verdict("Table 1") == "fails"
+    claim = paper.claim("four times", reading="eq. 7")
+    assert (claim["ours"], claim["verdict"]) == (pytest.approx(0.92, rel=0.06), "fails")
+    assert paper.result("substeps")["ours"] == pytest.approx(9.2, rel=0.06)
+    assert paper.result("tick", "flocking time, 10")["ours"] == pytest.approx(10.8, rel=0.06)
+    assert paper.result("tick", "diameter")["ours"] == pytest.approx(1.32, rel=0.03)
+    assert paper.verdict("Table 1", reading="eq. 7") == "fails"
     assert paper.verdict("β below") == paper.verdict("β above") == "holds"
-    assert paper.verdict("Doubling") == "not tested"
+    assert paper.verdict("Doubling", reading="eq. 7") == "not tested"
     ours = store["flocking_diameter"].sel(agents=50, scheduler_groups=10).mean().item()
     assert f"{ours:.2f} / 1.95" in (paper.folder / "claims.md").read_text().splitlines()[-1]
     assert paper.figures == ["ma_lai_asynchrony", "ma_lai_convergence"]
@@ -38,5 +40,5 @@ def test_another_scheduler_takes_the_groups_with_it(cli):
     store = paper.store("ma_lai")
     assert "poisson" in store.attrs["config"]
     assert "scheduler_groups" not in store.dims
-    assert paper.verdict("Asynchrony lengthens") == "not tested"
-    assert paper.claim("speeds take longer")["ours"] == pytest.approx(1, abs=0.1)
+    assert paper.verdict("Asynchrony lengthens", reading="eq. 7") == "not tested"
+    assert abs(paper.claim("speeds take longer", reading="eq. 7")["ours"]) < 0.1

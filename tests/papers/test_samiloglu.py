@@ -43,10 +43,9 @@ def test_reference_table_and_verdicts(cli):
             assert_agrees(runs["mean_distance"].sel(model=model), *row[:2])
             assert_agrees(runs["clusters"].sel(model=model), *row[2:])
 
-    in_the_open = paper.claim("tightest", "(open)")
-    assert in_the_open["ours"] < 1
-    assert "fails in 0 of 12" in in_the_open["note"]
-    assert paper.verdict("tightest", "(reflecting)") == "fails"
-    assert paper.verdict("bounded region") == "holds"
-    assert paper.verdict("drifts") == "holds"
+    assert "fails in 0 of 18" in paper.claim("strategy 2 in open", reading="wrapped")["note"]
+    assert paper.verdict("strategy 3 between walls", reading="wrapped") == "fails"
+    assert "fails in 0 of 18" in paper.claim("strategy 3 between", reading="printed")["note"]
+    for words in ("to the heading π", "drifts to 0", "120°"):
+        assert paper.verdict(words) == "holds"
     assert paper.figures == ["samiloglu_drift", "samiloglu_limits", "samiloglu_turning"]

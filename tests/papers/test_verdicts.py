@@ -5,8 +5,9 @@ import pytest
 import xarray as xr
 from scipy import stats
 
-from flockjax_papers._claims import judge
+from flockjax_papers._claims import Claim, judge, judge_order, observe
 from flockjax_papers._intervals import mean, ratio, share
+from flockjax_papers._paper import tally
 from flockjax_papers._runs import last, pick
 
 NOISE = np.random.default_rng(0).normal(size=(3, 400, 30))
@@ -67,6 +68,34 @@ def test_missing_runs_are_counted_and_many_leave_it_undecided():
     for missing, wanted in ((1, "holds"), (5, "undecided"), (30, "undecided")):
         claim = verdict(np.where(np.arange(30) < missing, np.nan, 9 + NOISE[0, 0]), above=0)
         assert (claim.verdict, claim.note) == (wanted, f"runs without a value: {missing}")
+
+
+def test_a_limit_does_not_fail_at_our_horizon():
+    claim = verdict(NOISE[0, 0] - 9, above=0, limit=True)
+    assert (claim.verdict, claim.note) == ("undecided", "not reached by the last step")
+
+
+@pytest.mark.parametrize(
+    ("excesses", "wanted", "test"),
+    [
+        ([-0.3, 0.02], "holds", "at worst"),
+        ([-0.9, 0.2], "fails", "at worst"),
+        ([0.02, 0.02], "fails", "on average"),
+        ([0.0, 0.0], "undecided", "on average"),
+    ],
+)
+def test_an_order_allows_a_tie_in_a_cell_but_not_in_all(excesses, wanted, test):
+    values = np.array(excesses)[:, None] + 0.01 * (NOISE[0, :2] - NOISE[0, :2].mean())
+    claim = judge_order("", "", "excess", lambda: runs(values))
+    assert (claim.verdict, claim.measure) == (wanted, f"excess, {test}")
+
+
+def test_a_claim_counts_once_and_a_result_of_ours_has_no_verdict():
+    rows = [("a", "holds"), ("a", "fails"), ("b", "fails"), ("b", "fails"), ("b", "not tested")]
+    claims = [Claim(name, "", "", "", verdict=each) for name, each in rows]
+    assert tally(claims) == "Verdicts: depends on the reading 1, fails 1."
+    found = observe("", "", "", lambda: mean(runs(NOISE[0, :2] + np.array([[5], [3]]))))
+    assert (found.verdict, found.note) == (None, "lowest of 2 cells: cell=1")
 
 
 def test_a_claim_without_its_runs_is_not_tested():
