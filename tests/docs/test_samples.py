@@ -12,20 +12,17 @@ PAGES = (
     "write-a-model",
     "agents",
     "world",
-    "curves",
-    "write-a-scheduler",
+    "metrics",
     "figures",
     "view",
     "store",
     "analysis",
-    "swarms",
     "python",
     "tuning",
     "kernel",
-    "start-files",
+    "files",
     "tracks",
     "fitting",
-    "graph-files",
     "write-an-axis",
 )
 BLOCK = re.compile(r"^(<!-- not run -->\n+)?```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
@@ -59,7 +56,7 @@ def test_samples_run(cli, name):
 
 
 @pytest.mark.parametrize(
-    "name", ["README", "docs/configuration", "docs/sweeps", "docs/scaling", "docs/active-agents"]
+    "name", ["README", "docs/configuration", "docs/sweeps", "docs/scaling", "docs/more-models"]
 )
 def test_samples_too_long_to_run_are_valid_studies(cli, name):
     commands = []
@@ -83,6 +80,20 @@ def test_links_lead_to_files():
         for page in (ROOT / "README.md", *ROOT.glob("docs/*.md"))
         for target in re.findall(r"\]\(([^)#:]+)[#)]", BLOCK.sub("", page.read_text("utf-8")))
         if not (page.parent / target).exists()
+    ]
+    assert not broken
+
+
+def test_links_lead_to_headings():
+    def anchors(page):
+        headings = re.findall(r"^#+ (.*)", BLOCK.sub("", page.read_text("utf-8")), re.MULTILINE)
+        return {re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings}
+
+    broken = [
+        f"{page.name}: {file}#{anchor}"
+        for page in (ROOT / "README.md", *ROOT.glob("docs/*.md"))
+        for file, anchor in re.findall(r"\]\(([^)#:]*)#([^)]+)\)", page.read_text("utf-8"))
+        if anchor not in anchors(page.parent / file if file else page)
     ]
     assert not broken
 
