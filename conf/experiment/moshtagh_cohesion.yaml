@@ -15,4 +15,4 @@ record:
   metrics: [heading_disagreement, mean_distance]
 
 sweep:
-  model.cohesion: [0.0, 0.01, 0.1]
+  model.attraction_rate: [0.0, 0.01, 0.1]

@@ -29,4 +29,4 @@ cases:
   - when: {space: open}
     set: {steps: 500}
   - when: {model: vicsek}
-    set: {model.turn: printed}
+    set: {model.turn_kind: printed}

@@ -21,4 +21,4 @@ record:
   every: 500
 
 sweep:
-  model.turn: [short, unwrapped, printed]
+  model.turn_kind: [short, unwrapped, printed]

@@ -21,7 +21,7 @@ class Vicsek(HeadingModel):
     noise_kind: Literal["angular", "vectorial"] = fj.param(
         "angular", help="Whether noise turns the result or is added to the sum."
     )
-    turn: Literal["short", "unwrapped", "printed"] = fj.param(
+    turn_kind: Literal["short", "unwrapped", "printed"] = fj.param(
         "short", help="Under max_turn: the short way, never across 0, or as in Samiloglu's eq. 10."
     )
 
@@ -29,8 +29,10 @@ class Vicsek(HeadingModel):
 
     def check(self, experiment: fj.Experiment) -> None:
         super().check(experiment)
-        if self.turn != "short" and experiment.space.dim != 2:
-            raise fj.InputError(f"model.turn={self.turn} subtracts angles. Set space.dim=2.")
+        if self.turn_kind != "short" and experiment.space.dim != 2:
+            raise fj.InputError(
+                f"model.turn_kind={self.turn_kind} subtracts angles. Set space.dim=2."
+            )
 
     def wish(self, me: fj.Agent, near: fj.Neighbors) -> Array:
         """The vector to head along, before noise and limit."""
@@ -47,9 +49,11 @@ class Vicsek(HeadingModel):
         if dim == 2 and self.max_turn is not None:
             desired = fj.angle_of(fj.dot(ahead, target), fj.cross(ahead, target))
             desired = fj.wrap_angle(desired)
-            if self.turn != "short":  # Eq. 10 takes an atan2, and subtracts a heading in [0, 2 pi).
+            if self.turn_kind != "short":
+                # Eq. 10 takes an atan2, and subtracts a heading in [0, 2 pi).
                 angle = fj.heading_of(target)
-                desired = (fj.wrap_angle(angle) if self.turn == "printed" else angle) - me.heading
+                angle = fj.wrap_angle(angle) if self.turn_kind == "printed" else angle
+                desired = angle - me.heading
             return self.turned(me, desired + (self.jitter(now) if angular else 0))
         if angular:
             target = fj.rotate(target, self.jitter(now)) if dim == 2 else self._on_cap(target, now)

@@ -60,7 +60,7 @@ class Vision(fj.Model):
     law: Literal["weighted", "printed", "unweighted"] = fj.param(
         "weighted", help="Eq. 8, eq. 9 with the flow of the step before, or eq. 19 and 20."
     )
-    cohesion: float | None = fj.param(
+    attraction_rate: float | None = fj.param(
         None, min=0.0, help="The turn rate toward each neighbor that is abeam, if any."
     )
     bearing_noise: float | None = fj.param(
@@ -113,8 +113,8 @@ class Vision(fj.Model):
         if self.law == "unweighted":
             distance = range_of(fj.dot(forward(me), shares), fj.dot(shares, shares), self.speed)
             shares *= distance / self.speed
-        if self.cohesion is not None:
-            shares += self.cohesion * image.bearing
+        if self.attraction_rate is not None:
+            shares += self.attraction_rate * image.bearing
         return fj.cross(forward(me), near.sum(shares, seen))
 
     def _planar_rate(self, image: Image, last: Array, near: fj.Neighbors, seen: Array) -> Array:
@@ -123,8 +123,8 @@ class Vision(fj.Model):
         if self.law == "unweighted":
             along = closing * jnp.sin(beta) + (flow + last) * jnp.cos(beta)
             shares *= range_of(along, along**2 + shares**2, self.speed) / self.speed
-        if self.cohesion is not None:
-            shares -= self.cohesion * jnp.cos(beta)
+        if self.attraction_rate is not None:
+            shares -= self.attraction_rate * jnp.cos(beta)
         if self.law == "printed":
             return near.sum(shares, seen) / (1 - near.sum(jnp.sin(beta), seen))
         return near.sum(shares, seen)

@@ -151,7 +151,7 @@ def _beyond(datasets: Datasets) -> Iterator[Claim]:
         _AGREE,
         partial(_aligned, datasets, "moshtagh", space_dim=3, model="vision"),
     )
-    future, cohesion = "leaves it to future work (section VIII)", "model_cohesion"
+    future, cohesion = "leaves it to future work (section VIII)", "model_attraction_rate"
     yield observe(
         "Vision with a potential for cohesion",
         future,

@@ -40,11 +40,11 @@ def _claims(datasets: Datasets) -> Iterator[Claim]:
     yield from _headings(datasets)
     for turn in ("short", "unwrapped", "printed"):
         yield observe(
-            f"Strategy 3 with `turn={turn}`, between walls at 10°",
+            f"Strategy 3 with `turn_kind={turn}`, between walls at 10°",
             "subtracts angles without saying how (eq. 10)",
             "mean distance",
             lambda turn=turn: mean(  # type: ignore[misc]
-                last(pick(datasets["samiloglu_seam"]["mean_distance"], model_turn=turn))
+                last(pick(datasets["samiloglu_seam"]["mean_distance"], model_turn_kind=turn))
             ),
         )
 

@@ -56,7 +56,7 @@ def test_signed_headings_move_the_seam():
     [("short", [10, 310]), ("unwrapped", [30, 310]), ("printed", [10, 290])],
 )
 def test_the_three_ways_to_turn_toward_340_degrees(turn, wanted):
-    found = headings(Vicsek(max_turn="10deg", turn=turn), np.radians([20, 300]))
+    found = headings(Vicsek(max_turn="10deg", turn_kind=turn), np.radians([20, 300]))
     np.testing.assert_allclose(np.degrees(found), wanted)
 
 
@@ -106,7 +106,7 @@ def test_the_unweighted_law_is_the_geodesic_one(dim):
 @pytest.mark.parametrize("dim", [2, 3])
 def test_cohesion_turns_toward_a_neighbor_abeam(dim):
     position, ahead = np.array([[0, 0, 0], [0, 7, 0]])[:, :dim], np.eye(dim)[[0, 0]]
-    velocity = flown(Vision(cohesion=0.3), position, ahead, dt=0.1).velocity[-1]
+    velocity = flown(Vision(attraction_rate=0.3), position, ahead, dt=0.1).velocity[-1]
     np.testing.assert_allclose(velocity[:, 1], [np.sin(0.03), -np.sin(0.03)])
 
 
@@ -143,7 +143,7 @@ def test_the_unwrapped_disagreement_and_the_mean_speed():
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"model": Vicsek(turn="printed")}, "model.turn=printed subtracts angles"),
+        ({"model": Vicsek(turn_kind="printed")}, "model.turn_kind=printed subtracts angles"),
         ({"model": Vision(law="printed")}, "is eq. 9, which is planar"),
         ({"record.metrics": [HeadingDisagreement(wrapped=False)]}, "wrapped=false subtracts"),
         ({"model": Laplacian(g_factors=[1, 2]), "space.dim": 2}, "each of the 100 agents"),

@@ -120,7 +120,7 @@ class Kept:
     checked = None
 
     def __init__(self, run: xr.Dataset) -> None:
-        self._run, self.diverged = run, False
+        self._run = run
         self.scenery = scenery_from(settings_of(run), _spans(run))
         count = run.sizes["time"] - 1
         self._places = [*range(0, count, _stride(count, self._frames([0])[0])), count]
