@@ -32,6 +32,12 @@ def test_tracking_noise_is_found_and_inflates_only_the_uncorrected_gain():
     assert plain(fitted, "model.matching") > 2 * 0.2
 
 
+def test_a_radius_does_not_stay_where_tracking_noise_has_drawn_it():
+    fitted = fj.fit(OUTSET, tracks(noise=0.05, missing=0.05, seed=10), KEYS, **QUICK)
+    assert plain(fitted, "neighbors.radius") > 4
+    assert fitted.params["neighbors.radius"] == pytest.approx(3, rel=0.05)
+
+
 def test_a_known_tracking_noise_is_not_fitted():
     fitted = fj.fit(OUTSET, tracks(noise=0.05), KEYS, tracking_noise=0.05, **QUICK)
     assert fitted.tracking_noise == 0.05

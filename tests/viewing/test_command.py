@@ -50,7 +50,8 @@ def test_it_names_only_what_is_not_a_default():
 
 @pytest.mark.parametrize("name", EXPERIMENTS)
 def test_the_first_point_of_every_experiment_has_one(name):
-    assert "experiment=" not in round_trip([f"experiment={name}"])
+    has_arrays = name == "samiloglu_deadlock"  # Only its file gives those.
+    assert ("experiment=" in round_trip([f"experiment={name}"])) == has_arrays
 
 
 def test_switches_ramps_and_renamed_metrics_are_spelled():

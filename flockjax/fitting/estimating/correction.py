@@ -20,6 +20,7 @@ _CLOSE, _SETTLED = 0.25, 1.0  # The step that is left, in standard errors.
 _STRIDE = 10.0  # Of a difference, in the standard errors of independent predictions.
 _NOISE_STEP = 0.15
 _STALE = 2.0  # In strides.
+_EDGE_FACTORS = 0.9 ** np.array([-2, -1, *range(1, 9)])
 
 
 class Corrected(NamedTuple):
@@ -68,8 +69,32 @@ class Correction:
         self._strides = units[:, None] * axes / np.sqrt(np.clip(sharpness, 1, 25))
 
     def solve(self) -> Corrected:
-        """By Newton's method, with shorter steps once they swing to and fro."""
-        now, share, last = self._first, 1.0, np.zeros(len(self._first))
+        """The solution near the first fit, or near a better place for a hard edge."""
+        now, slopes, settled = self._newton(self._first)
+        if (other := self._with_better_edges(now)) is not now:
+            now, slopes, settled = self._newton(other)
+        return self._result(now, slopes, settled)
+
+    def _with_better_edges(self, now: np.ndarray) -> np.ndarray:
+        """Tracking noise draws a radius far out, where its equation has false solutions.
+
+        There, the tracks err more than their simulation does at the true radius, and the noises
+        make up for it. So the radius is moved to where that excess is clearly the least.
+        """
+        for place in np.flatnonzero(self._is_edge):
+            step = np.eye(len(now))[place] * now[place]
+            trials = [now, *(self._moved(now, (factor - 1) * step) for factor in _EDGE_FACTORS)]
+            moments = list(map(self._moments, trials))
+            excess = [real.mean[VARIANCE] - made.mean[VARIANCE] for real, made in moments]
+            sways = [(real.sway - made.sway)[:, VARIANCE] for real, made in moments]
+            best = int(np.argmin(excess))
+            if excess[0] - excess[best] > np.linalg.norm(sways[0] - sways[best]):
+                now = trials[best]
+        return now
+
+    def _newton(self, now: np.ndarray) -> tuple[np.ndarray, np.ndarray, bool]:
+        """A solution, its slopes, and whether it settled. Steps shorten once they swing."""
+        share, last = 1.0, np.zeros(len(now))
         slopes = self._slopes(now, rough=True)
         for _ in range(_ROUGH_ITERATIONS):
             now = self._moved(now, self._step(now, slopes))
@@ -87,7 +112,7 @@ class Correction:
             swings = left @ last < -0.4 * (last @ last)
             share, last = share / 2 if swings else share, left
             now = self._moved(now, share * step)
-        return self._result(best[1], slopes, best[0] < _SETTLED)
+        return best[1], slopes, best[0] < _SETTLED
 
     def _result(self, now: np.ndarray, slopes: np.ndarray, settled: bool) -> Corrected:
         (real, simulated), unknowns = self._moments(now), self._unknowns
