@@ -79,9 +79,10 @@ class Correction:
         """Tracking noise draws a radius far out, where its equation has false solutions.
 
         There, the tracks err more than their simulation does at the true radius, and the noises
-        make up for it. So the radius is moved to where that excess is clearly the least.
+        make up for it. So the radius is moved to where that excess is clearly the least. That
+        holds for one step between frames; over several, the least excess misleads.
         """
-        for place in np.flatnonzero(self._is_edge):
+        for place in np.flatnonzero(self._is_edge) if self._predictor.rule.steps == 1 else ():
             step = np.eye(len(now))[place] * now[place]
             trials = [now, *(self._moved(now, (factor - 1) * step) for factor in _EDGE_FACTORS)]
             moments = list(map(self._moments, trials))
