@@ -1,10 +1,11 @@
-"""Write docs/reference.md from the docstrings: `python docs/reference.py`.
+"""Write four pages of docs/reference from the docstrings: `python docs/reference.py`.
 
 Every public class, function, method and property appears, and needs a docstring. An attribute
-appears if a docstring describes it. A member stands once, with the first public class that has it.
+appears if a docstring describes it. A member stands once, with the first class that has it.
 """
 
 import ast
+import collections
 import dataclasses
 import functools
 import importlib
@@ -18,12 +19,16 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import flockjax as fj
 from flockjax.config.building import default_of
+from flockjax.config.tracks.options import Tracks
 from flockjax.core.declaring.component import Component
 from flockjax.core.declaring.entry_points import advertised
 from flockjax.core.declaring.fields import Field
+from flockjax.fitting.problem.options import Fit
+from flockjax.tuning.options import Tune
 
-PAGE = Path(__file__).with_suffix(".md")
+FOLDER = Path(__file__).with_suffix("")
 MODULES = {
     "flockjax": "fj",
     "flockjax.analysis": "fj.analysis",
@@ -35,12 +40,21 @@ PLUGINS = {
     "flockjax_schedulers": "scheduler",
     "flockjax_metrics": "metric",
 }
-_INTRODUCTION = """# Reference
-
-Every public name, with `import flockjax as fj`. `python docs/reference.py` writes this page from
-the docstrings. A rule's `me`, `near` and `now` are [`fj.Agent`](#fjagent),
-[`fj.Neighbors`](#fjneighbors) and [`fj.Tick`](#fjtick); a metric's `flock` is
-[`fj.Flock`](#fjflock). A class has the members and fields of its base too."""
+_GROUPS = ("model", "metric", "scheduler", "neighbors", "space", "start", "executor")
+_OPENERS = (fj.Metric, fj.Neighborhood, fj.Space)
+_UNNAMED = {x.__name__: x for x in (Tune, Tracks, Fit)}  # Their keys are public, and they are not.
+_SETTINGS = (fj.Experiment, fj.Delay, fj.Leaders, fj.Record, fj.Species, *_UNNAMED.values())
+_MADE = "<!-- Written from the docstrings by `python docs/reference.py`. -->"
+_PYTHON = """\
+With `import flockjax as fj`. What a config can set stands with the [keys](keys.md), the
+[models](models.md) and the [metrics](metrics.md). A rule's `me`, `near` and `now` are
+[`fj.Agent`](#fjagent), [`fj.Neighbors`](#fjneighbors) and [`fj.Tick`](#fjtick); a metric's `flock`
+is [`fj.Flock`](#fjflock). A class has the members and fields of its base too."""
+_KEYS = """\
+A field is a config key under its group, such as `neighbors.radius`, and a keyword of the class in
+Python, or of `fj.tune`, `fj.read_tracks` and `fj.fit`. All neighborhoods also have the fields of
+[`fj.Neighborhood`](#fjneighborhood), and all spaces those of [`fj.Space`](#fjspace).
+[Models](models.md) and [metrics](metrics.md) have pages of their own."""
 _SECTION = re.compile(
     r"^(Args|Attributes|Returns|Raises|Yields):\n((?: {4}.*(?:\n|$))+)", re.MULTILINE
 )
@@ -61,18 +75,28 @@ def public_names(module: str) -> dict[str, Any]:
 
 
 class Reference:
-    """The page's `text`, and the names that are `undocumented`."""
+    """The text of the `pages` by file name, and the names that are `undocumented`."""
 
-    def __init__(self, sections: dict[str, dict[str, Any]]) -> None:
-        """`sections` has, under each heading, the objects by their whole names."""
+    def __init__(self, objects: dict[str, Any]) -> None:
+        """`objects` has the classes and functions by their whole names."""
         self.undocumented: list[str] = []
-        self._names = {x: name for each in sections.values() for name, x in each.items()}
-        blocks = [_INTRODUCTION]
-        for heading, objects in sections.items():
-            blocks.append(f"## {heading}")
-            for name, each in objects.items():
-                blocks += (self._class if inspect.isclass(each) else self._function)(name, each)
-        self.text = "\n\n".join(filter(None, blocks)) + "\n"
+        self._names = {each: name for name, each in objects.items()}
+        self._shown: dict[tuple[type, str], type] = {}  # Under which class a member stands.
+        blocks = {page: [opening] for page, opening in _openings().items()}
+        for each in sorted(objects.values(), key=_rank):
+            write = self._class if inspect.isclass(each) else self._function
+            blocks[_page(each)] += [f"## {self._title(each)}", *write(self._names[each], each)]
+        self.pages = {page: "\n\n".join(filter(None, x)) + "\n" for page, x in blocks.items()}
+
+    def _title(self, each: Any) -> str:
+        if _is_option(each):
+            return f"{each.group}={each.name}" if _page(each) == "keys.md" else each.name
+        return f"{each.group}.*" if each in _SETTINGS[1:] else self._names[each]
+
+    def _link(self, target: type, source: type) -> str:
+        page = _page(target) * (_page(target) != _page(source))
+        anchor = re.sub(r"[^\w-]", "", self._title(target).lower())
+        return f"[`{self._title(target)}`]({page}#{anchor})"
 
     def _prose(self, name: str, docstring: str | None, role: str = "") -> str:
         if not docstring:
@@ -82,25 +106,44 @@ class Reference:
         ).strip()
 
     def _function(self, name: str, function: Any) -> list[str]:
-        call = f"`{name}{_signature(function)}`"
-        return [f"### {name}", call, self._prose(name, function.__doc__)]
+        return [f"`{name}{_signature(function)}`", self._prose(name, function.__doc__)]
 
     def _class(self, name: str, cls: type) -> list[str]:
         base = next((each for each in cls.__mro__[1:] if each in self._names), None)
         inherited = base.__mro__ if base else ()
         package = cls.__module__.partition(".")[0]
         own = [x for x in cls.__mro__ if x not in inherited and x.__module__.startswith(package)]
-        facts = [f"Base: [`{self._names[base]}`](#{_anchor(self._names[base])})."] if base else []
-        if issubclass(cls, Component) and base and "fields" in vars(cls) and cls.group:
-            facts.append(f"Its name in configs is `{cls.name}`.")
         role = _ROLES.get(cls.__name__, cls.__name__)
         # A dataclass invents a docstring, so only the source tells.
         prose = self._prose(name, ast.get_docstring(_definition(cls)), role)
-        members = [x for each in own for x in self._members(role, each, cls, base)]
+        members, shared = [], collections.defaultdict(list)
+        for owner in own if name not in _UNNAMED else ():
+            for member, line in self._members(role, owner, cls, base):
+                if (first := self._shown.setdefault((owner, member), cls)) is cls:
+                    members.append(line)
+                else:
+                    shared[first].append(f"`{member}`")
+        members += [f"- {', '.join(x)}: as in {self._link(to, cls)}." for to, x in shared.items()]
         listed = "\n".join(["Members:\n", *members]) if members else ""
-        return [f"### {name}", " ".join(facts), prose, _fields(cls, base), listed]
+        return [" ".join(self._facts(name, cls, base)), prose, _fields(cls, base), listed]
 
-    def _members(self, role: str, owner: type, cls: type, base: type | None) -> Iterator[str]:
+    def _facts(self, name: str, cls: type, base: type | None) -> Iterator[str]:
+        if self._title(cls) != name and name not in _UNNAMED:
+            yield f"`{name}`."
+        is_usual = _is_option(cls) and not _is_option(base) and base is not fj.RunMetric
+        if base not in (None, Component) and not is_usual:
+            yield f"Base: {self._link(base, cls)}."
+        if _is_option(cls) and cls.group in ("model", "scheduler"):
+            yield inspect.getmodule(cls).__doc__  # The paper.
+        if _is_option(cls) and cls.group == "model" and cls.rates is not fj.Model.rates:
+            yield "It has rates, and so takes any `integrator`."
+        if _is_option(cls) and cls.group == "metric" and (along := cls().along(1)):
+            yield f"A curve along `{along.name}`."
+
+    def _members(
+        self, role: str, owner: type, cls: type, base: type | None
+    ) -> Iterator[tuple[str, str]]:
+        """Each one's name and line."""
         described = _described(owner)
         for name, member in vars(owner).items():
             having = [each for each in cls.__mro__ if name in vars(each)]
@@ -110,9 +153,41 @@ class Reference:
                 written = (getattr(_function_of(vars(x)[name]), "__doc__", None) for x in having)
                 prose = self._prose(f"{cls.__name__}.{name}", next(filter(None, written), None))
                 is_value = isinstance(member, (property, functools.cached_property))
-                yield _item(f"{role}.{name}{'' if is_value else _signature(function)}", prose)
+                call = "" if is_value else _signature(function)
+                yield name, _item(f"{role}.{name}{call}", prose)
             elif name in described:
-                yield _item(f"{role}.{name}", described[name])
+                yield name, _item(f"{role}.{name}", described[name])
+
+
+def _is_option(each: Any) -> bool:
+    """Whether a config can choose it by name."""
+    return inspect.isclass(each) and "fields" in vars(each) and each.group in _GROUPS
+
+
+def _page(each: Any) -> str:
+    if not (_is_option(each) or each in _SETTINGS or each in _OPENERS):
+        return "python.md"
+    return f"{each.group}s.md" if each.group in ("model", "metric") else "keys.md"
+
+
+def _rank(each: Any) -> tuple[int, bool]:
+    """Settings come first, and then each group's options after the keys that all of them have."""
+    if _is_option(each) or each in _OPENERS:
+        return _GROUPS.index(each.group), _is_option(each)
+    return -1, each is not fj.Experiment
+
+
+def _openings() -> dict[str, str]:
+    def about(package: str) -> str:
+        return importlib.import_module(package).__doc__.partition("\n\n")[2].strip()
+
+    texts = {
+        "python.md": ("Python names", _PYTHON),
+        "keys.md": ("Config keys", _KEYS),
+        "models.md": ("Models", about("flockjax_models")),
+        "metrics.md": ("Metrics", about("flockjax_metrics")),
+    }
+    return {page: f"# {title}\n\n{_MADE}\n\n{text}" for page, (title, text) in texts.items()}
 
 
 def _function_of(member: Any) -> Any:
@@ -142,10 +217,6 @@ def _signature(function: Any) -> str:
     given = inspect.signature(function).parameters.values()
     kept = [x.replace(annotation=x.empty) for x in given if x.name not in ("self", "cls")]
     return re.sub(r"<[^<>]* at 0x\w+>", "...", str(inspect.Signature(kept)))
-
-
-def _anchor(heading: str) -> str:
-    return heading.lower().replace(".", "")
 
 
 def _item(name: str, prose: str) -> str:
@@ -184,15 +255,17 @@ def _row(field: Field) -> str:
 
 def reference() -> Reference:
     """That of flockjax and its built-in plugins."""
-    sections = {
-        module: {f"{MODULES.get(module, module)}.{n}": x for n, x in public_names(module).items()}
+    public = {
+        f"{MODULES.get(module, module)}.{name}": each
         for module in (*MODULES, *PLUGINS)
+        for name, each in public_names(module).items()
     }
-    return Reference({"The base of all components": {"Component": Component}} | sections)
+    return Reference({"Component": Component} | public | _UNNAMED)
 
 
 if __name__ == "__main__":
     made = reference()
-    PAGE.write_text(made.text, encoding="utf-8")
+    for file, text in made.pages.items():
+        (FOLDER / file).write_text(text, encoding="utf-8")
     if made.undocumented:
         sys.exit(f"Without a docstring: {', '.join(made.undocumented)}")

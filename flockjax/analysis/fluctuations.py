@@ -18,6 +18,10 @@ def susceptibility(
 
     N is the number at the start; for a species' metric, that of the species.
     The result is laid out like that of `mean_interval`; its interval is a jackknife over seeds.
+
+    Some authors multiply by the area in place of N; divide by the density to compare. This and
+    `binder_cumulant` refuse a ramp that still changes after `burn_in`, since its drift would count
+    as fluctuation.
     """
     agents = agents_measured(having(dataset, metric), metric)
     if agents is None:

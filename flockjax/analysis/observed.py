@@ -60,8 +60,10 @@ def measure(
 ) -> xr.Dataset:
     """Metrics of tracks over `time`; those of a whole run over `run`, one for each segment.
 
-    Velocities are differences of positions. An agent counts in a frame if it is seen there and in
-    a frame beside it, and a frame without any gives NaN.
+    A velocity is the step that led to a frame, or else the next one; a jump counts as a step. An
+    agent counts in a frame if it is seen there and in a frame beside it, and a frame without any
+    gives NaN. Time and steps count from the start of each segment, also for `average_from`.
+    Tracks have no memory, so metrics such as `phase_order` are refused.
 
     Args:
         tracks: A dataset from `read_tracks`, or anything that it reads without keys.

@@ -74,7 +74,8 @@ def final(dataset: xr.Dataset, metric: str) -> xr.DataArray:
 def steady_state(dataset: xr.Dataset, metric: str, burn_in: float) -> xr.DataArray:
     """Each run's average over its records from the time `burn_in` on.
 
-    It is NaN for runs that are pending or diverged, or that end earlier.
+    It is NaN for runs that are pending or diverged, or that end earlier. That of a species
+    covers the records at which it has agents. A metric without `time` is refused.
     """
     return time_moment(dataset, metric, burn_in, 1)
 
@@ -111,7 +112,9 @@ def after(dataset: xr.Dataset, burn_in: float) -> xr.Dataset:
 def mean_interval(values: xr.DataArray, confidence: float = 0.95, dim: str = "seed") -> xr.Dataset:
     """The `mean` over seeds, its Student's t interval from `low` to `high`, and the `count`.
 
-    NaN values, such as those of pending and diverged runs, are left out and not counted.
+    NaN values, such as those of pending and diverged runs, are left out and not counted. One seed
+    gives no interval. A curve's dimension is refused as `dim`: its points are no independent
+    samples.
     """
     if not isinstance(values, xr.DataArray):
         raise InputError("Give the values of one metric, such as final(dataset, metric).")
@@ -161,7 +164,7 @@ def paired_difference(
     """The `mean_interval` of the values at `key=first` minus those at `key=second`, seed by seed.
 
     Points of a sweep share their random draws, so this is sharper than comparing two intervals. A
-    seed counts only if it has both values.
+    seed counts only if it has both values. A value that several points of a `zip` have is refused.
     """
     if not isinstance(values, xr.DataArray):
         raise InputError("Give the values of one metric, such as final(dataset, metric).")

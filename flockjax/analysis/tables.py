@@ -36,13 +36,20 @@ def export(
 ) -> Path:
     """Write a store, a dataset or a result of this module as CSV (`.csv`) or netCDF (`.nc`).
 
-    The CSV has a row per run and record, and a column per swept key and metric. It leaves out
-    `position` and `velocity`, unless the dataset holds nothing else. That of a tuning store has a
-    row per iteration, and that of a fit one per rule and key. Each curve follows in rows of its
-    own, one per point. netCDF keeps everything.
-
-    With `trajectory`, the CSV has the motion of one run, a row per record and agent, and can be a
-    start file. `at` and `seed` choose the run, which is replayed if its motion was not kept.
+    - The CSV has a row per run and record, with the swept keys, `seed`, `time`, the metrics and
+      `status`. It leaves out `position` and `velocity`, unless the dataset holds nothing else. That
+      of a tuning has a row per iteration, and that of a fit one per rule and key. It is written in
+      slabs.
+    - Each curve follows in rows of its own, one per point, with its dimension as a further column;
+      its species share those rows. Cells that do not apply to a row are empty.
+    - Text that a spreadsheet would run as a formula gets a leading apostrophe: any label but a
+      number that begins with `=`, `+`, `-`, `@`, a tab or a carriage return.
+    - netCDF keeps everything, and must fit in memory. It is version 4 if `netCDF4` or `h5netcdf` is
+      installed, and otherwise 3.
+    - With `trajectory`, the CSV has the motion of one run and can be a start file: a row per record
+      and living agent, with `time`, `agent`, any `species`, `x,y[,z]`, `vx,vy[,vz]` and the
+      recorded `memory_NAME`. `at` and `seed` choose the run, which is replayed if its motion was
+      not kept.
     """
     path = destination(out, (".csv",) if trajectory else (".csv", ".nc"))
     if not trajectory and (at or seed is not None):

@@ -36,6 +36,10 @@ def replay(
 ) -> xr.Dataset:
     """Repeat one run from its stored config and seed, and check it against its stored metrics.
 
+    They must match to a relative 1e-4 at every step that both have recorded, the last included. It
+    needs the run's plugins. A dataset in memory does not keep a start from `fj.Given`, so that
+    needs `record.trajectories`.
+
     Args:
         source: A dataset from `fj.run`, or a store.
         at: Values of swept keys, such as `{"model.noise": 0.5}`.

@@ -40,6 +40,17 @@ def animate(
 ) -> Path:
     """Draw one run. If its trajectory was not kept, it is replayed and checked, as by `fj.replay`.
 
+    - Agents are arrows, and leaders are circled. One too slow to cover its arrow's length in the
+      run, or in 1,000 steps if that is longer, is a disc. A diverged run is shown for as long as it
+      is finite.
+    - In open space the view follows the flock, and widens up to 2.5 times for obstacles. So it does
+      in a plugin's space, unless all stay in the box. A 3D run is projected.
+    - Entries of the memory whose names end in the word `phase`, `angle`, `heading`, `orientation`,
+      `theta`, `phi` or `psi` count as angles. A vector shows its angle in the xy plane, or if not
+      `cyclic` its length. Agents that lack the entry are gray, and an entry that was not recorded
+      is replayed. For one called `heading` or `species`, write `memory_heading` or
+      `memory_species`.
+
     Args:
         source: A dataset from `fj.run`, or a store.
         out: A `.gif` file, or with the `video` extra an `.mp4`.

@@ -38,6 +38,27 @@ def plot(
 ) -> Figure:
     """Draw a dataset: curves over time, a metric against a key, a heat map, or panels of those.
 
+    - Bands are Student's t intervals of the mean over seeds. Pending and diverged runs, and those
+      with no value, are left out and counted in the caption. A point that stands for fewer seeds is
+      hollow, or crossed on a map; one with no value is a gap, or gray.
+    - Names in a sweep get a curve each, or beyond 8 a point each. A second key gets a line per
+      value if it has up to 4, and else a heat map. A Sobol sample is drawn as points, and a metric
+      of the whole run without a sweep as a histogram. Each species' metric gets a panel.
+    - A curve is drawn along its own dimension. `at` picks one of its points, `x` gives a line for
+      each, and `x` or `y` may name that dimension, in full or short.
+    - If a ramp changes during the run, records are drawn at the first such ramp's value: solid
+      where it rises, dashed where it falls and dotted where it is held.
+    - An axis is logarithmic if the key's values were spaced that way, if the largest mean is over
+      300 times the median, or if a curve spans decades. The caption says if that hides zeros.
+      Colors are Okabe and Ito's and viridis, both readable with color blindness.
+    - A figure holds 12 panels, 8 lines in each, 4,096 points on a line, 256 cells along a map and
+      1,000 records. Beyond that it takes evenly spread values, and says so. Seeds are read in
+      slabs.
+    - Up to 8 studies are drawn together, each with its own values, seeds and times, and with the
+      metrics that all have. A key that is fixed in one counts as a sweep of one value, heat maps
+      share a color scale, and a ramp that only some have needs `x`. That takes no `color`, tuning
+      or fit.
+
     Args:
         source: A dataset from `fj.run`, `fj.tune` or `fj.fit`, or a store. A list of several draws
             them together, labeled by the keys in which they differ; a mapping gives the labels.

@@ -95,6 +95,42 @@ def findings(subject: Component) -> Iterator[Finding]:
 def check(component: Any) -> None:
     """Raise `AssertionError`, with causes and cures, unless a component passes every check.
 
+    All are checked for these:
+
+    - jit: it compiles, twice to the same program, and gives finite values, also in the memory.
+    - vmap: a run in a batch equals that run alone.
+    - Gradients by every float field and by the start are finite.
+    - Values and gradients stay finite for a lone agent, and unless it is a start, for coincident
+      agents and agents at rest.
+    - float32 and float64 agree to a thousandth.
+    - It also runs in the other number of dimensions, unless an array field fixes that.
+
+    By kind:
+
+    - A model: moving the candidates to other places of padded arrays changes nothing, and those of
+      weight 0 have no influence, nor have their memory and numbers. One with `steer` and `rates` is
+      tried on both. Its memory may hold infinity, or a NaN that `init` gave.
+    - A metric: renumbering agents within their species changes nothing. A curve may be NaN in some
+      bins, and any metric if its code says `jnp.nan`. It is given the entries of the memory that it
+      reads, as numbers, vectors or integers, and is skipped if none fits. No agent is removed.
+    - A scheduler: every order has each agent once.
+    - A neighborhood: weights are finite, not negative, and 0 beyond its `reach`. Candidates that
+      are not `sight.other` have none and change none. Places do not matter, unless it has a
+      `table`, whose entries must be agents or -1, none twice in a column, for 24 steps.
+    - A space: `confine` changes nothing the second time, treats one agent like a flock, and leaves
+      none beyond a wall. `offset` is antisymmetric, agrees with `distance2`, and leads to its
+      target the short way. Normals have the length 1, and the distance grows along them at the rate
+      1.
+    - A start: 16 seeds give finite values within the box, and it has no random generator of its
+      own.
+
+    A trial lasts three steps, or one for a lone agent and for the other dimension. It has the first
+    of 11, 12, 16, 27, 64 and 100 agents, and of a periodic, an open, a reflecting and a round
+    space, that the component's own `check` method accepts; what that refuses is skipped. A model
+    runs in the space and the neighborhood that it suggests, or where that cannot serve, on a chain
+    or with `everyone`. The trial has the species that the component names, all with its model, and
+    walls and an obstacle if it reads `near.walls`.
+
     Args:
         component: A model, scheduler, metric, neighborhood, space or start: its name, its class,
             or an instance with the field values to try. `"start=NAME"` names the group too.

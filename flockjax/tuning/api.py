@@ -116,6 +116,12 @@ def sensitivity(
 ) -> xr.Dataset:
     """The derivatives of a mean over seeds by some keys, at every point of a sweep.
 
+    Here autodiff may differ from perturbations by 2%, not the tuner's 20%. Standard errors cover
+    the seeds, not the bias of the soft edge or of the perturbation's size. For an array of over 8
+    values, autodiff is checked in a few directions only: `perturbation` is then NaN, and so is
+    `derivative` if that check fails. `estimator="perturbation"` measures every value, at two more
+    runs each.
+
     Args:
         experiment: Where to take them.
         params: The keys to differentiate by: floats, arrays or pytrees. They may be swept too.
@@ -129,8 +135,9 @@ def sensitivity(
 
     Returns:
         `derivative`, `standard_error`, `estimator` and `reason` over the sweep and `param`, with
-        both estimates beside them. Each value of an array is a `param`, such as
-        `model.gains[0,1]`. Where runs fail, the derivative is NaN.
+        `autodiff` and `perturbation` beside them, each with its `_error`. `value` is the mean, and
+        `failed` counts the runs that failed, where the derivative is NaN. Each value of an array is
+        a `param`, such as `model.gains[0,1]`, and the coordinate `key` says whose it is.
     """
     executor = executor_of(executor)
     keys, terms = read_keys("params", from_nodes(params)), read_terms("of", from_nodes(of))

@@ -33,7 +33,15 @@ def _starts(key: str, given: Any) -> Any:
 
 @component
 class Tune(Component):
-    """Which keys are free, what a good flock is, and how the search goes."""
+    """Which keys are free, what a good flock is, and how the search goes.
+
+    - `bounds.KEY` holds for every value of an array; `null` keeps the field's own end.
+    - Further `starts` fill the bounds that you give, or else a factor of 10 either way; a signed
+      array's values move by about the array's size. `starts.KEY=[a,b,c]` names them, except for a
+      pytree.
+    - `optimizer` and `schedule` take arguments, as in `tune.optimizer.momentum=0.5`. Adam's `b1` is
+      0.6 here, and its `b2` 0.9. Python also takes an optax object, which brings its own rate.
+    """
 
     group: ClassVar[str] = "tune"
 

@@ -84,6 +84,16 @@ def _open(url: str) -> None:
 def view(source: Source | Experiment, *, seed: int = 0, browser: bool | None = None) -> Viewer:
     """Serve a page on which to explore a study, or to steer a live flock. It returns at once.
 
+    - A chart reads only the records that it needs, a slab of seeds at a time. It shows up to 400
+      points on each of 8 lines, 80 by 80 cells or 4,096 scattered points, and says if there are
+      more.
+    - A replay has up to 1,000 frames, and fewer where those would pass 64 MB. Of more than 50,000
+      agents, every second, third and so on is drawn. Up to 300 have trails.
+    - A slider spans its field's bounds, or about four times its value where it has none. The box
+      beside it takes what an override does, such as `10deg` or a ramp.
+    - A new `space.size` stretches a live flock with its arena, or among obstacles begins again.
+      Another model brings its suggestions, except where you have changed the old ones.
+
     Args:
         source: A store or a dataset from `fj.run`; or an experiment, which is simulated live.
         seed: That of the live flock.

@@ -11,7 +11,8 @@ from flockjax_metrics._memory import remembered
 class Accuracy(fj.Metric):
     """The cosine of the angle between the mean velocity and a direction; 0 at rest.
 
-    By default the direction is the mean of the agents' memory `preferred`.
+    By default the direction is the mean of the agents' memory `preferred`, and it is NaN if they
+    have none.
     """
 
     direction: Array | None = fj.param(

@@ -13,7 +13,10 @@ _MOST_AGENTS_FOR_EIGENVALUES = 10_000
 
 @fj.component
 class Clusters(fj.Metric):
-    """The number of connected components of the neighbor graph."""
+    """The number of connected components of the neighbor graph.
+
+    It is exact for a chain of any length.
+    """
 
     when_empty: ClassVar[float] = 0.0
 

@@ -43,6 +43,9 @@ class PairCorrelation(_Binned):
 
     Near walls, each pair counts for the translations of it that would not fit. Bins that reach
     beyond half the shortest side are NaN.
+
+    In open space the gas fills the box around the flock, so a round flock is somewhat above 1. It
+    is refused among obstacles.
     """
 
     def check(self, experiment: fj.Experiment) -> None:

@@ -24,14 +24,15 @@ def _means(key: str, value: Any) -> tuple[float, ...]:
 
 @fj.component
 class NumberFluctuations(fj.Metric):
-    """The root mean square of n - <n>, for cubes of the size that holds <n> agents on average.
+    """The root mean square of n - ⟨n⟩, for cubes of the size that holds ⟨n⟩ agents on average.
 
-    An ideal gas gives sqrt(<n> (1 - <n> / N)). As many cubes are laid side by side as fit; NaN if
-    fewer than two do.
+    An ideal gas gives sqrt(⟨n⟩ (1 - ⟨n⟩ / N)). As many cubes are laid side by side as fit; NaN if
+    fewer than two do. In open space they fill the box around the flock. It is refused in a disc and
+    among obstacles.
     """
 
     means: tuple[float, ...] = fj.param(
-        (1, 2, 4, 8, 16, 32, 64, 128, 256), parse=_means, help="The values of <n>."
+        (1, 2, 4, 8, 16, 32, 64, 128, 256), parse=_means, help="The values of ⟨n⟩."
     )
 
     def check(self, experiment: fj.Experiment) -> None:

@@ -14,9 +14,12 @@ class Milling(fj.Metric):
     """|sum r x v| / sum |r| |v|, with r measured from the flock's center: 1 for a perfect mill.
 
     In a periodic space the flock is unwrapped around the circular mean of each coordinate. That
-    mean says little once a flock spans over half the box, and for a wide ring it lies outside.
-    Such a flock is also unwrapped around the points midway between agents that fly opposite ways,
-    and the best of those counts if it mills more, and more than chance would.
+    mean says little once a flock spans over half the box, and for a wide ring it lies outside. Such
+    a flock is also unwrapped around the points midway between agents that fly opposite ways, and
+    the best of those counts if it mills more, and above the 3 / sqrt(N) of chance.
+
+    So a mill of 6 or more agents has its open-space value at any radius under half the box. One
+    that is ragged, or tilted in 3D, needs some room to its own image.
     """
 
     def measure(self, flock: fj.Flock) -> Array:

@@ -14,7 +14,10 @@ _LEAST_DISORDER = 1e-7  # About the rounding of a float32 polarization.
 
 @fj.component
 class SmoothCollisions(fj.Metric):
-    """Like collisions, but a pair fades from 1 to 0 over distance * (1 ± softness)."""
+    """Like collisions, but a pair fades from 1 to 0 over distance * (1 ± softness).
+
+    It has a gradient, and becomes `collisions` as softness goes to 0.
+    """
 
     distance: float = fj.param(1.0, min=0.0, help="A pair at this distance counts as one half.")
     softness: float = fj.param(0.25, above=0.0, max=1.0, help="The relative width of the fade.")
@@ -39,6 +42,8 @@ class SmoothFlockingTime(fj.RunMetric):
 
     The clock runs at the rate sigmoid(log(d / (1 - threshold)) / softness), where d is the least
     value of 1 - polarization so far. Disorder decays exponentially, hence the logarithm.
+
+    It has a gradient, and becomes `flocking_time` as softness goes to 0.
     """
 
     threshold: float = fj.param(0.99, min=0.0, max=1.0, help="Where the clock runs at half rate.")

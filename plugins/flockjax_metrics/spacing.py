@@ -44,6 +44,8 @@ class Dispersion(fj.Metric):
 
     That sum is half the mean squared distance between two agents drawn with replacement, which is
     how a periodic space measures it: a flock that lies across the edge is still compact.
+
+    A uniform flock there gives 0.29 times the side in 2D, where raw coordinates give 0.41.
     """
 
     units: ClassVar[str] = "length"

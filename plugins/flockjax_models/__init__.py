@@ -1,4 +1,19 @@
-"""The built-in models, one to a file."""
+"""The built-in models, one to a file.
+
+v is an agent's velocity, u its unit velocity and theta its heading. The offset to a neighbor has
+the length r and the direction e. Sums run over the agent's n neighbors, N is the size of the flock,
+and wrap maps an angle to [-pi, pi).
+
+- `heading_average`, `relative_angle`, `laplacian`, `chiral_vicsek` and `gautrais` work on angles,
+  and are refused in 3D.
+- The first three of those, `vicsek`, `boids`, `velocity_matching`, `predator` and `prey` make the
+  same change in each update, whatever `dt` is.
+- `max_turn` is applied last, after the noise.
+
+The tests compare each model with a closed form, or with its equations written out in NumPy. Only
+the models of the five reproduced papers were checked against a paper's text. The others say what
+they were checked against, if anything.
+"""
 
 from flockjax_models.active_brownian import ActiveBrownian
 from flockjax_models.boids import Boids

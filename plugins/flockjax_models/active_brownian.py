@@ -19,6 +19,20 @@ class ActiveBrownian(fj.Model):
 
     e_ij is the unit offset to j. In 2D the axis n is (cos theta, sin theta), and theta is the
     memory `angle`. In 3D it is the memory `axis`, which diffuses on the unit sphere.
+
+    This is a usual form of soft repulsion, from no one paper.
+
+    - The axis starts along the first velocity, or at random for a particle at rest. A wall does not
+      turn it. In 3D its diffusion has an error of the order of D_r dt.
+    - The recorded velocity is the bracket, without the noise.
+    - Keep k dt well below 1/2, or a pair overshoots.
+    - Only neighbors push, so a `neighbors.radius` below sigma and a field of view are refused. With
+      `nearest` or a graph, it is up to you that all who touch are neighbors.
+
+    Free particles in 2D have the mean squared displacement below. In 3D, 6 D takes the place of 4
+    D, and 2 D_r that of D_r.
+
+        4 D t + 2 (v / D_r)^2 (D_r t - 1 + exp(-D_r t))
     """
 
     speed: float = fj.param(1.0, min=0.0, help="The speed of a free particle, v.")

@@ -12,6 +12,8 @@ class Boids(fj.Model):
     """u_i = unit(u_i + mean_j [cohesion h - separation h (|h| < spacing) + matching u_j]).
 
     u is the unit velocity and h the offset to a neighbor. A zero sum keeps the direction.
+
+    The benchmark runs it under `scheduler=sequential`, with `shuffle` and `move_at_once`.
     """
 
     speed: float = fj.param(1.0, above=0.0, help="The constant speed.")

@@ -17,6 +17,12 @@ class ChiralVicsek(fj.Model):
 
     Each agent draws omega, its memory `frequency`, once from a Lorentzian of half-width gamma.
     A step of `euler` turns by the whole angle, however fast the agent is.
+
+    About 2 gamma dt / pi of the agents turn by over a radian in a step. `heun` and `rk4` do not
+    resolve such a turn, so choose `dt` by the fastest agent that matters.
+
+    The mean over neighbors is our choice, and is 0 without any. All to all it gives Kuramoto's
+    model: a large flock has the order sqrt(1 - 2 gamma / K) above K = 2 gamma, and none below.
     """
 
     speed: float = fj.param(1.0, above=0.0, help="The constant speed.")

@@ -19,6 +19,9 @@ class Couzin(fj.Model):
     orientation plus unit(sum h_j) over the zone of attraction, an empty zone adding nothing. The
     blind angle hides the outer two zones. Noise is a Gaussian step on the circle or sphere of
     directions. The agent turns toward the result by at most turn_rate * dt.
+
+    The zones have hard edges, so gradients by their sizes are zero. For a large flock, set
+    `neighbors=radius` with the sum of the three sizes.
     """
 
     speed: float = fj.param(3.0, above=0.0, help="The constant speed.")

@@ -14,6 +14,8 @@ class CuckerSmale(fj.Model):
     """dv_i/dt = gain / N * sum_j (1 + r_ij^2)^-beta * (v_j - v_i).
 
     Motsch and Tadmor (2011) divide by the summed influences, the agent's own included, not by N.
+
+    Only the synchronous model with the divisor N and mutual neighbors conserves the mean velocity.
     """
 
     gain: float = fj.param(1.0, min=0.0, help="The coupling strength.")

@@ -14,6 +14,10 @@ class Dorsogna(fj.Model):
 
     U(r) = C_r exp(-r / l_r) - C_a exp(-r / l_a). A free agent settles at the speed
     sqrt(alpha / beta). With the default `order`, `euler` is the semi-implicit Euler method.
+
+    Under that method, circular orbits have the radius of the continuous ones. Forces are not
+    divided by N, so a larger flock is tighter and needs a smaller `dt`. The defaults make a mill. A
+    ring has 1 for C_a and l_a, and 0.5 for C_r and l_r.
     """
 
     propulsion: float = fj.param(1.0, min=0.0, help="The self-propulsion, alpha.")

@@ -20,6 +20,16 @@ class Gautrais(fj.Model):
     A neighbor is at the distance d and the bearing theta, and heads at the angle phi to the fish.
     tau_W is the time in which the fish would hit a wall, and the sign turns it away. omega is the
     memory `turn_rate`. Its step is exact for a wish that is constant during the step.
+
+    - omega starts at 0. At any `dt`, a free fish has the variance sigma^2 v xi / 2 and the
+      correlation time xi / v.
+    - Only the wall that would be hit first counts, and tau_W is at least `dt`. A fish that still
+      reaches it is mirrored, and keeps its omega.
+    - tau_W is exact for a disc, for reflecting walls and for round obstacles. A box obstacle, or
+      the wall of a plugin's space, counts as the endless line that touches its nearest point.
+
+    The distance to the impact, the angles and the Voronoi neighbors agree with the caption of the
+    paper's figure 2. The equations and all values are from memory, and not checked.
     """
 
     speed: float = fj.param(0.5, above=0.0, help="The constant speed, v.")

@@ -15,6 +15,8 @@ class Geodesic(fj.Model):
 
     In the plane this is Kuramoto's rule, dtheta_i/dt = gain * sum_j sin(theta_j - theta_i).
     A step of `euler` follows the great circle.
+
+    The other integrators rescale the velocity after each step, so the speed stays exact.
     """
 
     speed: float = fj.param(1.0, above=0.0, help="The constant speed.")

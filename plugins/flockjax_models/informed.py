@@ -19,6 +19,12 @@ class Informed(fj.Model):
     within alpha if there are any, and otherwise sum e_j + u_i + sum u_j over all neighbors. The
     wish is unit(d), or unit(unit(d) + omega g) for the informed. After a Gaussian error, the agent
     turns toward it by at most turn_rate * dt. Nobody can tell who is informed.
+
+    The informed are p N agents, rounded, at even gaps among the agent numbers. For a conflict of
+    preferences, give two species this model with different directions.
+
+    alpha, the range rho (`neighbors.radius`), omega, the speed, the turn rate and `dt` agree with a
+    public implementation. The equations and the noise are not checked.
     """
 
     share: float = fj.param(0.1, min=0.0, max=1.0, help="The part that is informed, p.")

@@ -13,6 +13,8 @@ class Laplacian(HeadingModel):
 
     Convergence is proved for g above the number of agents; other values are allowed. With the
     general divisors of eq. 15, g_i = g * g_factors[i] + g_per_neighbor * n_i.
+
+    The differences are not wrapped. The paper's eq. 16 has a sign slip.
     """
 
     g: float = fj.param(101.0, above=0.0, help="The divisor of the summed heading differences.")

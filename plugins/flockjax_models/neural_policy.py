@@ -32,6 +32,9 @@ class NeuralPolicy(fj.Model):
         s_ij = (r_ij / spacing - 1, e_ij . u_i, e_ij . u_j, u_i . u_j)
 
     No rotation changes s_ij, so the same weights serve in every direction, in 2D and in 3D.
+
+    `weights` has `hidden` (units, 4), `hidden_bias` (units,), `output` (2, units) and `output_bias`
+    (2,), for any number of units; by default 32.
     """
 
     weights: Any = fj.param(_untrained(), help="The network; untrained at first.")

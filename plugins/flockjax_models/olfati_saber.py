@@ -19,8 +19,32 @@ class OlfatiSaber(fj.Model):
         u_beta  = sum_k c1_beta phi_beta(|q_k - q_i|_sigma) n_ik + c2_beta b_ik (p_k - p_i)
         u_gamma = -c1_gamma sigma_1(q_i - q_r) - c2_gamma (p_i - p_r)
 
-    j are the neighbors. k are the beta-agents: the agent's projections onto each wall and
-    obstacle. The gamma-agent r is the goal, which moves at a constant velocity.
+        a_ij = rho_h(|q_j - q_i|_sigma / r_alpha),  b_ik = rho_h(|q_k - q_i|_sigma / d_beta)
+        phi_alpha(z) = rho_h(z / r_alpha) phi(z - d_alpha)
+        phi_beta(z)  = rho_h(z / d_beta) (sigma_1(z - d_beta) - 1)
+        phi(z) = [(a + b) sigma_1(z + c) + a - b] / 2,  c = (b - a) / sqrt(4 a b)
+        sigma_1(z) = z / sqrt(1 + |z|^2)
+
+    j are the neighbors. k are the beta-agents: the agent's projections onto each wall and obstacle.
+    The gamma-agent r is the goal, which moves at a constant velocity. rho_h is 1 up to h and falls
+    as a cosine to 0 at 1. d_alpha, r_alpha and d_beta are the sigma-norms of d, r and d'.
+
+    - p_k is the part of p along the surface; on a ball of radius R it is scaled by R over the
+      distance to the center. Boxes and the wall of a disc count as flat at their nearest point.
+    - For a large flock, set `neighbors=radius` with the radius r. A smaller one cuts the
+      interaction short.
+    - With both gains of the goal at 0 and no walls, this is algorithm 1. A periodic space needs
+      `goal_gain=0`, since the pull would jump at its faces.
+    - Without that pull, a triangle settles at sides of exactly d. The pull is nearly c1_gamma on
+      every agent, however far, so it compresses the lattice, the inner bonds most. A weak one is
+      slow to gather a split flock, at a speed of about c1_gamma / c2_gamma.
+
+    Around the goal, a triangle has the side s at which:
+
+        sqrt(3) c1_alpha phi_alpha(|s|_sigma) |n| + c1_gamma sigma_1(s / sqrt(3)) = 0
+
+    The three terms, d, r, d', epsilon, a, b and both h agree with public implementations that cite
+    the paper, among them TUHH-ICS/MAS-Simulation. The six gains are our choice.
     """
 
     spacing: float = fj.param(7.0, above=0.0, help="The distance of the lattice, d.")

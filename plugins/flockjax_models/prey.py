@@ -17,6 +17,11 @@ class Prey(HuntModel):
 
     u is the unit velocity and e the unit offset to a neighbor. An agent that finds a predator
     within catch_distance is removed. Without predators this is Vicsek's model.
+
+    This rule and `predator` are ours. They know each other by their memory, so the species may have
+    any names. The prey's own update decides the catch: under a delay it is caught by where the
+    predator was, and while idle not at all. A field of view, or a radius below catch_distance, is
+    refused.
     """
 
     speed: float = fj.param(0.1, above=0.0, help="The constant speed.")

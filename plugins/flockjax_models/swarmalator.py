@@ -19,6 +19,12 @@ class Swarmalator(fj.Model):
 
     e_ij is the unit offset to j, and theta the memory `phase`. Agents on the very same spot do
     not act on each other. A species without a phase is felt as if J and K were 0.
+
+    The phase starts uniform and stays in [-pi, pi). The divisor is N under any neighbor rule. The
+    agents have no inertia, so their recorded velocity is dx/dt.
+
+    The equations and the (J, K) of the five states agree with public implementations that cite the
+    paper. The metric `phase_wave` is not checked against it.
     """
 
     like: float = fj.param(1.0, help="How much more like phases attract, J.")

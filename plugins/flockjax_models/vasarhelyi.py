@@ -16,13 +16,31 @@ class Vasarhelyi(fj.Model):
         v_d = limit(v_flock unit(v_i) + sum_j (v_rep + v_frict) + sum_s v_wall, v_max)
         dv_i = limit((v_d - v_i) / tau, a_max) dt + sqrt(2 sigma_outer) dW
 
-    v_rep is a half spring. v_frict takes away the part of a velocity difference that the braking
-    curve D does not allow at that distance. v_wall does so against a shill agent s, which flies
-    away from the nearest point of each wall and obstacle.
+        v_rep   = -p_rep max(r0_rep - r_j, 0) e_j
+        v_frict = C_frict excess(v_j - v_i, max(v_slack, D(r_j - r0_frict, a_frict, p_frict)))
+        v_wall  = excess(v_shill n_s - v_i, D(r_s - r0_shill, a_shill, p_shill))
 
-    The right sides have positions and velocities as measured. Each drone's error is a damped
-    oscillator driven by noise, the memory `position_error` and `velocity_error`, and the others
-    receive it with its fix. The delay of that message is the experiment's `delay`.
+    limit cuts a vector to a length, and excess is what that would cut off. n_s is the normal at the
+    nearest point of a wall or an obstacle, along which a shill agent flies. The braking curve D(r,
+    a, p) is 0 below r = 0, then p r up to the speed a / p, then sqrt(2 a r - a^2 / p^2).
+
+    The right sides have positions and velocities as measured. Each drone's errors x and w, the
+    memory `position_error` and `velocity_error`, start at 0, and the others receive them with its
+    fix:
+
+        dx = w dt,  dw = -(lambda w + k x) dt + sqrt(2 lambda sigma_s) dW
+
+    Their variances settle at sigma_s / k and sigma_s; by default that is 0.69 m per axis.
+
+    - The delay of a message is the experiment's: `delay.min=10 delay.max=10` makes one second. Who
+      is within `neighbors.radius`, the range of the radio, goes by the true, delayed positions.
+    - A fix is new in every step; the authors' simulator refreshes it every 0.2 s.
+    - The authors' walls are virtual, and a drone can overshoot them. Here a wall also mirrors.
+
+    The braking curve, the controller, both noises with their values, and v_max agree with that
+    simulator, csviragh/robotsim. The walls' term and the eleven values of repulsion, friction and
+    shills agree with other public implementations; the simulator's own file has other values for
+    those, and a range of 100 m.
     """
 
     speed: float = fj.param(4.0, min=0.0, help="The flocking speed, v_flock.")
@@ -30,7 +48,7 @@ class Vasarhelyi(fj.Model):
     repulsion_range: float = fj.param(25.6, min=0.0, help="r0_rep.")
     repulsion_gain: float = fj.param(0.13, min=0.0, help="p_rep.")
     friction: float = fj.param(0.05, min=0.0, help="The strength of alignment, C_frict.")
-    friction_slack: float = fj.param(0.63, min=0.0, help="A difference left alone, v_frict.")
+    friction_slack: float = fj.param(0.63, min=0.0, help="A difference left alone, v_slack.")
     friction_offset: float = fj.param(85.3, help="Where its braking curve ends, r0_frict.")
     friction_gain: float = fj.param(3.2, above=0.0, help="That curve's slope, p_frict.")
     friction_acceleration: float = fj.param(4.16, min=0.0, help="Its deceleration, a_frict.")
@@ -40,10 +58,10 @@ class Vasarhelyi(fj.Model):
     shill_acceleration: float = fj.param(3.02, min=0.0, help="Its deceleration, a_shill.")
     response_time: float = fj.param(1.0, above=0.0, help="The lag of the controller, tau.")
     max_acceleration: float = fj.param(6.0, above=0.0, help="a_max.")
-    outer_noise: float = fj.param(0.2, min=0.0, help="The diffusion of the true velocity.")
-    sensor_noise: float = fj.param(0.005, min=0.0, help="The variance of the velocity's error.")
-    sensor_damping: float = fj.param(0.1, min=0.0, help="The rate at which that error decays.")
-    sensor_stiffness: float = fj.param(0.0105, min=0.0, help="The pull on the position's error.")
+    outer_noise: float = fj.param(0.2, min=0.0, help="The diffusion of v, sigma_outer.")
+    sensor_noise: float = fj.param(0.005, min=0.0, help="The variance of w, sigma_s.")
+    sensor_damping: float = fj.param(0.1, min=0.0, help="The rate at which w decays, lambda.")
+    sensor_stiffness: float = fj.param(0.0105, min=0.0, help="The pull on x, k.")
 
     suggests: ClassVar[Mapping[str, Any]] = {
         "neighbors": fj.Radius(radius=80.0),

@@ -15,6 +15,9 @@ class VelocityMatching(fj.Model):
     Cohesion adds cohesion * (offset to the neighbors' center). Each neighbor at a distance r below
     repulsion_range pushes the agent away by repulsion * (repulsion_range - r). All terms are per
     update, whatever dt is.
+
+    The first line is the report's code. Its text gives no equation for cohesion and repulsion, and
+    its code has neither, so their form is ours.
     """
 
     matching: float = fj.param(0.5, min=0.0, max=1.0, help="The share of the local mean velocity.")

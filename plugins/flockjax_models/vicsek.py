@@ -16,6 +16,10 @@ class Vicsek(HeadingModel):
     A zero sum keeps the heading. Angular noise is a turn uniform in ±noise/2; in 3D, a direction
     uniform on the cap of that half-angle. Vectorial noise (Grégoire and Chaté, 2004) adds a random
     vector of length noise * (1 + n) to the sum instead.
+
+    Under `max_turn` the agent turns the short way. Eq. 10 of Samiloglu et al., `turn_kind=printed`,
+    turns by atan2 - theta, which brings a seam back into a rule that they show to favor no
+    direction. `unwrapped` turns by the difference of two angles in [0, 2 pi).
     """
 
     noise_kind: Literal["angular", "vectorial"] = fj.param(

@@ -48,12 +48,28 @@ def range_of(along: Array, size2: Array, speed: float) -> Array:
 class Vision(fj.Model):
     """omega = sum_j [(dbeta/dt + omega_last) sin(beta) - cos(beta) / tau].
 
-    The law gets an `Image` and the agent's own last turn rate, never a heading or a distance. It
-    equals eq. 8; eq. 9 as printed is unstable when fed the flow of the step before. The unweighted
-    law of section VI equals eq. 19 and 20. A neighbor on the very same spot has no bearing and is
-    not seen.
+    The agent turns by dt omega. The law gets each neighbor's bearing beta (eq. 3), its optical flow
+    dbeta/dt, its inverse time to collision 1 / tau = (dr/dt) / r, and the agent's own last turn
+    rate. It never gets a heading or a distance, yet it equals eq. 8:
 
-    Without noise the last turn cancels against its share of the flow, so `rates` need not keep it.
+        omega = sum_j speed / r * sin(theta_j - theta_i)
+
+    Eq. 9 as printed is right only if the flow is measured at the very turn rate that it solves for.
+    A camera has the flow of the turn before, and with that eq. 9 is unstable whenever sum sin(beta)
+    > 1/2, at any `dt`. So the default adds the last turn back, and does not divide by 1 - sum
+    sin(beta).
+
+    In 3D the bearing is a unit vector q and the last turn a body rate W. Then q / tau + dq/dt + W x
+    q equals (v_j - v_i) / r, and the agent turns along the tangent part of its sum: the geodesic
+    law, weighted by 1 / r. `law=unweighted` recovers r from the image, since all have one speed.
+
+    - A neighbor on the very same spot has no bearing and is not seen.
+    - The paper's dwell time is `neighbors.hold`, which may differ by species.
+    - `attraction_rate` is ours. It adds the pull of the potential sum r: that rate times the sum of
+      the sines of the bearings from straight ahead.
+    - Sensor noise is normal, and drawn anew for each pair in the one image of each step.
+    - Without noise the last turn cancels against its share of the flow, so `heun` and `rk4` solve
+      eq. 8 and keep no last turn. They refuse to record it, and they refuse sensor noise.
     """
 
     speed: float = fj.param(1.0, above=0.0, help="The constant speed.")

@@ -8,7 +8,11 @@ import flockjax as fj
 
 @fj.component
 class Subgroups(fj.Scheduler):
-    """Groups of equal size (±1), dealt at random once, update in turn within each step."""
+    """Groups of equal size (±1), dealt at random once, update in turn within each step.
+
+    In each substep everyone drifts for dt / groups and one group makes a full update, so each agent
+    still updates once per step.
+    """
 
     groups: int = fj.param(2, min=1, help="The number of groups, and of substeps in a step.")
 

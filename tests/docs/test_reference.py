@@ -20,19 +20,21 @@ def script():
 def test_it_is_complete_and_current(script):
     made = script["reference"]()
     assert made.undocumented == []
-    page = (DOCS / "reference.md").read_text(encoding="utf-8")
-    assert page == made.text, "Run python docs/reference.py."
+    for file, text in made.pages.items():
+        page = (DOCS / "reference" / file).read_text(encoding="utf-8")
+        assert page == text, "Run python docs/reference.py."
 
 
 def test_it_has_the_public_names_and_not_the_engines_own():
-    page = (DOCS / "reference.md").read_text(encoding="utf-8")
+    text = "".join(x.read_text(encoding="utf-8") for x in (DOCS / "reference").iterdir())
     for name in set(fj.__all__) - {"analysis", "objectives", "testing"}:
-        assert f"### fj.{name}\n" in page
-    for name in ("couzin", "smooth_collisions", *registry.OWN["neighbors"]):
-        assert f"Its name in configs is `{name}`" in page
-    for text in ("near.take(", "near.random`", "near.weight`", "flock.space`", "- `parse`:"):
-        assert text in page
-    assert "find_walls" not in page
+        assert f"## fj.{name}\n" in text or f"\n`fj.{name}`." in text
+    options = (f"neighbors={name}" for name in registry.OWN["neighbors"])
+    for name in ("couzin", "smooth_collisions", "scheduler=poisson", "tune.*", *options):
+        assert f"\n## {name}\n" in text
+    for part in ("near.take(", "near.random`", "near.weight`", "flock.space`", "- `parse`:"):
+        assert part in text
+    assert "find_walls" not in text
 
 
 @dataclasses.dataclass
@@ -45,5 +47,5 @@ class Bare:
 
 
 def test_a_missing_docstring_is_found(script):
-    made = script["Reference"]({"some": {"Bare": Bare, "nameless": lambda: None}})
+    made = script["Reference"]({"Bare": Bare, "nameless": lambda: None})
     assert made.undocumented == ["Bare", "Bare.twice", "nameless"]

@@ -7,24 +7,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
-PAGES = (
-    "tutorial",
-    "write-a-model",
-    "agents",
-    "world",
-    "metrics",
-    "figures",
-    "view",
-    "store",
-    "analysis",
-    "python",
-    "tuning",
-    "kernel",
-    "files",
-    "tracks",
-    "fitting",
-    "write-an-axis",
-)
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 BLOCK = re.compile(r"^(<!-- not run -->\n+)?```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
@@ -38,13 +21,26 @@ def samples(page, languages):
     ]
 
 
-@pytest.mark.parametrize("name", ["README.md", *(f"docs/{name}.md" for name in PAGES)])
+def runnable(page):
+    return samples(page, ["python"] if page.name == "README.md" else ["python", "sh"])
+
+
+def studies(page):
+    """The words of each `flockjax run` in a `bash` block."""
+    text = "".join(code for _, code in samples(page, ["bash"])).replace("\\\n", " ")
+    lines = (x for x in text.splitlines() if x.startswith("flockjax run") and ".yaml" not in x)
+    return [shlex.split(x, comments=True)[1:] for x in lines]
+
+
+def named(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+@pytest.mark.parametrize("page", list(filter(runnable, PAGES)), ids=named)
 @pytest.mark.thorough(but="README|tutorial")
-def test_samples_run(cli, name):
-    page, namespace = ROOT / name, {"__name__": "__main__"}
-    blocks = samples(page, ["python"] if name == "README.md" else ["python", "sh"])
-    assert blocks
-    for language, code in blocks:
+def test_samples_run(cli, page):
+    namespace = {"__name__": "__main__"}
+    for language, code in runnable(page):
         if language == "python":
             exec(compile(code, page, "exec"), namespace)
             continue
@@ -56,19 +52,13 @@ def test_samples_run(cli, name):
 
 
 @pytest.mark.parametrize(
-    "name", ["README", "docs/configuration", "docs/sweeps", "docs/scaling", "docs/more-models"]
+    "page", [x for x in PAGES if studies(x) and x.name != "gallery.md"], ids=named
 )
-def test_samples_too_long_to_run_are_valid_studies(cli, name):
-    commands = []
-    for language, code in samples(ROOT / f"{name}.md", ["bash", "yaml"]):
-        if language == "yaml":
-            Path(f"sample{len(commands)}.yaml").write_text(code)
-            code = f"flockjax run experiment=sample{len(commands)}.yaml"
-        lines = code.replace("\\\n", " ").splitlines()
-        commands += [
-            shlex.split(x, comments=True)[1:] for x in lines if x.startswith("flockjax run")
-        ]
-    assert commands
+def test_samples_too_long_to_run_are_valid_studies(cli, page):
+    commands = studies(page)
+    for number, (_, code) in enumerate(samples(page, ["yaml"])):
+        Path(f"sample{number}.yaml").write_text(code)
+        commands.append(["run", f"experiment=sample{number}.yaml"])
     for words in commands:
         ran = cli(*words, "--cfg", "job")
         assert ran.code == 0, f"{words}\n{ran.err}"
@@ -77,7 +67,7 @@ def test_samples_too_long_to_run_are_valid_studies(cli, name):
 def test_links_lead_to_files():
     broken = [
         f"{page.name}: {target}"
-        for page in (ROOT / "README.md", *ROOT.glob("docs/*.md"))
+        for page in PAGES
         for target in re.findall(r"\]\(([^)#:]+)[#)]", BLOCK.sub("", page.read_text("utf-8")))
         if not (page.parent / target).exists()
     ]
@@ -91,11 +81,16 @@ def test_links_lead_to_headings():
 
     broken = [
         f"{page.name}: {file}#{anchor}"
-        for page in (ROOT / "README.md", *ROOT.glob("docs/*.md"))
+        for page in PAGES
         for file, anchor in re.findall(r"\]\(([^)#:]*)#([^)]+)\)", page.read_text("utf-8"))
         if anchor not in anchors(page.parent / file if file else page)
     ]
     assert not broken
+
+
+def test_the_readme_leads_to_every_page():
+    text = PAGES[0].read_text("utf-8")
+    assert [named(page) for page in PAGES[1:] if f"({named(page)})" not in text] == []
 
 
 def test_the_animation_is_small():

@@ -32,7 +32,9 @@ def _like_tracks(name: str) -> Any:
 class Tracked(File):
     """A frame of tracks, as `read_tracks` reads them, with velocities from differences.
 
-    Agents that are unseen in that frame, or in both frames beside it, are left out.
+    `frame` is a value of the tracks' `frame`, by default the first. A velocity is the step that led
+    to it, per second, or the next step where that one is missing or a jump. Agents with neither,
+    and the unseen, are left out.
     """
 
     name: ClassVar[str] = "tracks"

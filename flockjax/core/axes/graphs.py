@@ -69,7 +69,11 @@ class _Linked(Neighborhood):
 
 @component
 class Graph(_Linked):
-    """A fixed graph, from its edges."""
+    """A fixed graph, from its edges.
+
+    Weights must be above 0, and no agent is its own neighbor. Time and memory follow the number of
+    edges, however unequal the degrees.
+    """
 
     edges: Edges = param(
         parse=read_edges, help="Pairs of agent numbers, like [[0,1],[1,2]]; a third is a weight."
@@ -81,7 +85,9 @@ class Graph(_Linked):
         """The graph of a matrix, a sparse matrix or a networkx graph, with its weights.
 
         The entry `[i, j]`, like the edge `(i, j)`, is the weight that i gives to j. A symmetric
-        matrix is undirected, unless `directed=True` is among the other `fields`.
+        matrix is undirected, unless `directed=True` is among the other `fields`. It sets `agents`.
+        Integer nodes of a networkx graph are numbered in ascending order, and others in the graph's
+        own. Parallel edges add up.
         """
         edges, nodes, directed = whole_graph("fj.Graph.of", graph)
         if directed and not fields.get("directed", True):
@@ -186,7 +192,11 @@ class Grid(_Family):
 
 @component
 class RandomGraph(_Family):
-    """Erdős and Rényi's: each pair is linked with one probability. All seeds share the graph."""
+    """Erdős and Rényi's: each pair is linked with one probability. All seeds share the graph.
+
+    It need not be connected. If it is directed, each direction is drawn apart. Each `draw` compiles
+    once.
+    """
 
     name: ClassVar[str] = "random"
 

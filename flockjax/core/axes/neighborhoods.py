@@ -64,6 +64,10 @@ class Neighborhood(_Held):
 
     Subclass it, mark the class with `@fj.component`, and write `weigh`. Every agent is a candidate,
     unless `reach` or `table` narrows them down.
+
+    Under `hold`, what is seen of the neighbors stays fresh. Under `failure`, a link fails in both
+    directions at once, so a rule that conserves the mean still does; only in a directed graph does
+    each direction fail on its own. Under a delay, the delayed position decides who is a neighbor.
     """
 
     group: ClassVar[str] = "neighbors"
@@ -146,7 +150,10 @@ def _ramp(x: Array) -> Array:
 
 @component
 class Radius(Neighborhood):
-    """Everyone within a distance, that distance included."""
+    """Everyone within a distance, that distance included.
+
+    An agent at rest sees all around, whatever its field of view.
+    """
 
     radius: float = param(1.0, min=0.0, help="How far an agent sees.")
     field_of_view: float | None = _field_of_view()
@@ -208,7 +215,16 @@ class Nearest(Neighborhood):
 
 @component
 class Voronoi(Neighborhood):
-    """Those whose Voronoi cells share an edge with the agent's: its Delaunay neighbors, in 2D."""
+    """Those whose Voronoi cells share an edge with the agent's: its Delaunay neighbors, in 2D.
+
+    - In a periodic space the triangulation is that of the torus, where the mean degree is 6. An
+      agent counts once, at its nearest image, even if two of its images are neighbors. That matters
+      only to one with half the box empty beside it.
+    - Walls and obstacles do not cut the cells.
+    - Cells that touch in one point, as across a square lattice, are no neighbors. Agents on the
+      very same spot share a cell, and are each other's neighbors too.
+    - Under a delay each agent triangulates the positions that it perceives.
+    """
 
     search: Literal["auto", "pairs", "cells"] = _search()
 

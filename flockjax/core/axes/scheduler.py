@@ -33,7 +33,12 @@ class OneByOne:
 
 
 class Scheduler(Component):
-    """Decides who updates in each step. Mark subclasses with `@fj.component`."""
+    """Decides who updates in each step. Mark subclasses with `@fj.component`.
+
+    The kind of turn and the number of substeps may depend on static fields and on `now.agents`, but
+    not on the step or on a float field. Its draws come from a stream of their own, so another
+    scheduler leaves the start and the model's noise as they were.
+    """
 
     group: ClassVar[str] = "scheduler"
 

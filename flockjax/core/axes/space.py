@@ -49,6 +49,9 @@ class Space(_Box):
 
     Subclass it, mark the class with `@fj.component`, and write `confine`. Write `offset` if it
     joins faces, and `walls` if it has any.
+
+    A space with an `offset` of its own is searched by all pairs. One with a `confine` or an
+    `offset` of its own takes no obstacles.
     """
 
     group: ClassVar[str] = "space"
@@ -173,7 +176,11 @@ class Open(Space):
 
 @component
 class Periodic(Space):
-    """Opposite faces are joined. An agent perceives the nearest image of each other agent."""
+    """Opposite faces are joined. An agent perceives the nearest image of each other agent.
+
+    So each counts once, however large the radius. Obstacles repeat, and must not be larger than the
+    box.
+    """
 
     wraps: ClassVar[bool] = True
 
@@ -200,7 +207,10 @@ class Periodic(Space):
 
 @component
 class Wrapped(Space):
-    """An agent that leaves comes back at the opposite face, but perceives nobody across it."""
+    """An agent that leaves comes back at the opposite face, but perceives nobody across it.
+
+    Many scripts do this. It takes no obstacles.
+    """
 
     def confine(self, position: Array, velocity: Array) -> tuple[Array, Array]:
         return _modulo(position, self.sides(position.ndim)), velocity

@@ -16,7 +16,15 @@ from flockjax.errors import InputError
 
 @component
 class Species(Component):
-    """Some of the agents. With neither `count` nor `share`, those that the other species leave."""
+    """Some of the agents. With neither `count` nor `share`, those that the other species leave.
+
+    - The fields of its own model start from their defaults, not from those of `model`.
+    - If all species have a count, `agents` is the sum. Among shares, the largest remainders round
+      up. All points of a sweep have the same species, and each count or share compiles once.
+    - Species with a dict for their memory share the entries of one name, which must agree in shape
+      and type. An entry that a species lacks is NaN in the records, and 0 where rules and metrics
+      read it.
+    """
 
     group: ClassVar[str] = "species"
 

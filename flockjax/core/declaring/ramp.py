@@ -22,6 +22,11 @@ class Ramp:
 
     It is linear between its points, and constant before the first and after the last.
 
+    A value that a model reads only in `init` is the one at time 0. With `neighbors.hold`, a
+    neighborhood's ramp is read when the neighbors are decided. Ramps can be swept, and those with
+    equally many points share a compiled program. `fj.tune` takes none, but `fj.simulate` has
+    gradients by their values.
+
     Args:
         times: Rising times, which are steps multiplied by `dt`.
         values: The value at each of them.

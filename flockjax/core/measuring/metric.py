@@ -37,6 +37,10 @@ class Metric(_Recorded):
     """One number about the flock, or a curve, measured at each recorded step.
 
     Subclass it, mark the class with `@fj.component`, and write `measure`; for a curve, `along` too.
+
+    A curve's labels must be the same in a whole sweep. Only its length may differ; shorter ones are
+    padded with NaN. The mean of `average_from` does not depend on `record.every`, and leaves out
+    samples that are NaN, for each point of a curve apart.
     """
 
     group: ClassVar[str] = "metric"

@@ -97,14 +97,14 @@ class Experiment(Component):
     own, `model` is None and the first of those suggests.
     """
 
-    model: Model = param(None, static=False, parse=_part)
-    scheduler: Scheduler = param(None, static=False, parse=_part)
-    neighbors: Neighborhood = param(None, static=False, parse=_part)
-    space: Space = param(None, static=False, parse=_part)
-    start: Start = param(None, static=False, parse=_part)
-    delay: Delay = param(Delay(), static=False, parse=_part)
-    leaders: Leaders = param(Leaders(), static=False, parse=_part)
-    record: Record = param(None, static=False, parse=_part)
+    model: Model = param(None, static=False, parse=_part, help="The rule of each agent.")
+    scheduler: Scheduler = param(None, static=False, parse=_part, help="Who updates when.")
+    neighbors: Neighborhood = param(None, static=False, parse=_part, help="Who perceives whom.")
+    space: Space = param(None, static=False, parse=_part, help="The box and its boundary.")
+    start: Start = param(None, static=False, parse=_part, help="The first state.")
+    delay: Delay = param(Delay(), static=False, parse=_part, help="How old perceptions are.")
+    leaders: Leaders = param(Leaders(), static=False, parse=_part, help="Who ignores the others.")
+    record: Record = param(None, static=False, parse=_part, help="What is kept.")
     species: Any = param(None, static=False, parse=Roster.read, help="Kinds of agents, by name.")
     agents: int = param(None, min=1, max=MOST_AGENTS, help="The size of the flock.")
     steps: int = param(None, min=0, max=MOST_STEPS, help="The length of a run.")

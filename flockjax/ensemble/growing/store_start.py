@@ -53,6 +53,12 @@ class Store(Resumed):
     """Where the runs of a store ended: each seed with its own positions, velocities and memory.
 
     Of a swept store it takes the point that has this experiment's values, unless `at` names others.
+
+    - It also takes who was removed. Of the memory it takes the entries that the new model has.
+      Time, the history of delays and the scheduler begin anew, with random draws of their own.
+    - The new store keeps a copy of the states of all seeds at those points. If they change, as when
+      the first store gains seeds or steps, the same command is a different study.
+    - A run that had diverged is diverged from the start. A tuning cannot use this start.
     """
 
     path: str = param(parse=read_path, help="The store, which must have kept its last states.")
