@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import re
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -18,7 +17,6 @@ TIE = 0.05
 """Two curves are level where they are closer than this share of their figure's height."""
 
 Estimate = Callable[[], xr.Dataset]
-_LOWEST = -1e9
 _FROM_BEST = ("holds", "undecided", "fails")
 
 
@@ -63,22 +61,13 @@ def judge(
         cells = estimate()
     except NotRun as reason:
         return Claim(claim, paper, measure, criterion, note=str(reason), reading=reading)
-    dims, shape = cells["value"].dims, cells["value"].shape
-    value, low, high = (cells[n].transpose(*dims).values.ravel() for n in ("value", "low", "high"))
+    value, low, high = _flat(cells)
     holds = ((low > above) | (above == -math.inf)) & ((high < below) | (below == math.inf))
     fails = (high < above) | (low > below)
     worst = np.lexsort((np.minimum(value - above, below - value), holds, ~fails))[0]
 
-    notes = []
-    if len(value) > 1:
-        place = zip(dims, np.unravel_index(worst, shape), strict=True)
-        where = ", ".join(label(cells[dim][i]) for dim, i in place if cells.sizes[dim] > 1)
-        notes.append(
-            f"holds in {holds.sum()} and fails in {fails.sum()} of {len(value)} cells; "
-            f"worst: {where}"
-        )
-    if missing := cells.attrs.get("missing"):
-        notes.append(f"runs without a value: {missing:,}")
+    among = f"holds in {holds.sum()} and fails in {fails.sum()} of {len(value)} cells; worst"
+    notes = _notes(cells, worst, among)
     if limit and fails.any():
         notes.append("not reached by the last step")
     verdict = "fails" if fails.any() and not limit else "holds" if holds.all() else "undecided"
@@ -117,8 +106,29 @@ def height(*curves: xr.DataArray, within: Sequence[str] = ()) -> xr.DataArray:
 
 def observe(what: str, paper: str, measure: str, estimate: Estimate) -> Claim:
     """A result beyond the paper. Of several cells, the one with the lowest value is shown."""
-    found = judge(what, paper, measure, estimate, above=_LOWEST)
-    note = re.sub(
-        r"holds in \d+ and fails in \d+ of (\d+ cells); worst", r"lowest of \1", found.note
-    )
-    return dataclasses.replace(found, criterion="", verdict=None, note=note)
+    try:
+        cells = estimate()
+    except NotRun as reason:
+        return Claim(what, paper, measure, "", verdict=None, note=str(reason))
+    value, low, high = _flat(cells)
+    lowest = int(np.argmin(value))  # A cell without a value comes first.
+    ours, least, most = (float(each[lowest]) for each in (value, low, high))
+    note = "; ".join(_notes(cells, lowest, f"lowest of {len(value)} cells"))
+    return Claim(what, paper, measure, "", ours, least, most, None, note)
+
+
+def _flat(cells: xr.Dataset) -> list[np.ndarray]:
+    dims = cells["value"].dims
+    return [cells[name].transpose(*dims).values.ravel() for name in ("value", "low", "high")]
+
+
+def _notes(cells: xr.Dataset, shown: int, among: str) -> list[str]:
+    """Which cell is shown `among` several, and how many runs were left out."""
+    values, notes = cells["value"], []
+    if values.size > 1:
+        place = zip(values.dims, np.unravel_index(shown, values.shape), strict=True)
+        where = ", ".join(label(cells[dim][i]) for dim, i in place if cells.sizes[dim] > 1)
+        notes.append(f"{among}: {where}")
+    if missing := cells.attrs.get("missing"):
+        notes.append(f"runs without a value: {missing:,}")
+    return notes

@@ -96,6 +96,10 @@ def test_a_claim_counts_once_and_a_result_of_ours_has_no_verdict():
     assert tally(claims) == "Verdicts: depends on the reading 1, fails 1."
     found = observe("", "", "", lambda: mean(runs(NOISE[0, :2] + np.array([[5], [3]]))))
     assert (found.verdict, found.note) == (None, "lowest of 2 cells: cell=1")
+    # Too few runs for an interval do not make a cell the lowest.
+    cells = {"value": [3.0, 5.0], "low": [2.0, -np.inf], "high": [4.0, np.inf]}
+    found = observe("", "", "", lambda: xr.Dataset({k: ("cell", x) for k, x in cells.items()}))
+    assert (found.ours, found.low, found.high) == (3, 2, 4)
 
 
 def test_a_claim_without_its_runs_is_not_tested():
