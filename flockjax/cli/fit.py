@@ -19,6 +19,7 @@ from flockjax.cli.shared.options import (
 )
 from flockjax.cli.shared.saving import save_config, save_figure
 from flockjax.cli.shared.showing import show
+from flockjax.config.overrides import names_a_path
 from flockjax.config.request import Request
 from flockjax.config.seeds import DEFAULT_SEEDS
 from flockjax.config.study import make_study
@@ -38,7 +39,7 @@ from flockjax.tuning.tuned_file import runnable_config
 
 def main(arguments: argparse.Namespace) -> None:
     began = time.perf_counter()
-    files = [word for word in arguments.overrides if _is_file(word)]
+    files = [word for word in arguments.overrides if names_a_path(word, Path.is_file)]
     arguments.overrides = [word for word in arguments.overrides if word not in files]
     command = Command.parsed(arguments)
     composed = command.compose()
@@ -78,12 +79,6 @@ def main(arguments: argparse.Namespace) -> None:
         from flockjax.plots.fitting import plot_fit  # Matplotlib takes half a second to import.
 
         save_figure(place, plot_fit(results))
-
-
-def _is_file(word: str) -> bool:
-    """Any word that is no override. A file's name may have a `=`, or begin with a `~`."""
-    is_override = "=" in word or (word.startswith("~") and not {"/", "\\"} & set(word))
-    return not is_override or (len(word) < 250 and Path(word).is_file())
 
 
 def _plan(problem: Problem, place: Place, unfinished: bool) -> str:

@@ -3,14 +3,13 @@
 import argparse
 import dataclasses
 import os
-import re
 import sys
 from pathlib import Path
 
 from flockjax.cli.shared.composition import Command
 from flockjax.cli.shared.options import make_executor, refuse_other_tasks
 from flockjax.cli.shared.showing import show
-from flockjax.config.overrides import is_for_hydra, split
+from flockjax.config.overrides import is_for_hydra, names_a_path, split
 from flockjax.config.request import Request
 from flockjax.config.seeds import seed_numbers
 from flockjax.config.settings import describe, nest
@@ -24,7 +23,8 @@ _FLAGS = {"config_dir": "-cd", "config_path": "-cp", "config_name": "-cn", "sour
 
 
 def main(arguments: argparse.Namespace) -> None:
-    browser, stores = not arguments.no_browser, list(filter(_is_store, arguments.overrides))
+    browser = not arguments.no_browser
+    stores = [word for word in arguments.overrides if names_a_path(word, Path.is_dir)]
     if stores:
         others = (getattr(arguments, name) for name in (*_FLAGS, "cfg", "info"))
         if len(arguments.overrides) > 1 or any(others):
@@ -44,12 +44,6 @@ def main(arguments: argparse.Namespace) -> None:
     viewer.wait()
     if not viewer._server.settle(seconds=0.5):  # Nothing is lost by not waiting for a compiler.
         os._exit(0)
-
-
-def _is_store(word: str) -> bool:
-    """Any word that is no override. The name of a store may have a `=`."""
-    is_override = re.match(r"[+~]*[\w./@]+\s*=|~[\w.]+$", word)
-    return not is_override or (len(word) < 250 and Path(word).is_dir())
 
 
 def _first(request: Request) -> tuple[Experiment, dict[str, object]]:

@@ -1,7 +1,7 @@
 """Read `key=value` overrides, and spell them for Hydra."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -39,6 +39,12 @@ def split(override: str) -> tuple[str, str]:
                 f"Cannot read {key}={brief(text)}: {brief(error)}. Write \\${{ for the text."
             ) from None
     return key, "null" if dropped else text
+
+
+def names_a_path(word: str, is_there: Callable[[Path], bool]) -> bool:
+    """Any word that is no override. A name that `is_there` may have a `=`, or begin with a `~`."""
+    is_override = "=" in word or (word.startswith("~") and not {"/", "\\"} & set(word))
+    return not is_override or (len(word) < 250 and is_there(Path(word)))
 
 
 def is_for_hydra(override: str) -> bool:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from flockjax.analysis.thinning import spread
 from flockjax.config.study import SAMPLE
 from flockjax.ensemble.selection import key_of
 from flockjax.plots.choice import View
@@ -77,8 +78,7 @@ def thinned(dataset: xr.Dataset, view: View, room: int, left_out: list[str]) -> 
         facets[max(facets, key=facets.__getitem__)] -= 1
     for dim, count in (most | facets).items():
         if (length := dataset.sizes[dim]) > count:
-            spread = np.linspace(0, length - 1, count).round().astype(int)
-            dataset = dataset.isel({dim: slice(count) if dim == SAMPLE else spread})
+            dataset = dataset.isel({dim: slice(count) if dim == SAMPLE else spread(length, count)})
             left_out.append(
                 f"{length - count:,} of the {length:,} values of {key_of(dataset[dim])}"
             )

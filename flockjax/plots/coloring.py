@@ -78,7 +78,7 @@ class _Scale(Coloring):
 
 class _Heading(_Scale):
     def of_trails(self, segments: np.ndarray, owners: np.ndarray) -> np.ndarray:
-        return self._colors(_angles(segments[:, 1] - segments[:, 0]))
+        return self._colors(angles_of(segments[:, 1] - segments[:, 0]))
 
 
 class _Species(Coloring):
@@ -103,7 +103,7 @@ class _Species(Coloring):
         return np.repeat(self.colors[:_HUES, :3], 4, axis=0)  # A palette pales every fourth.
 
 
-def _angles(vectors: np.ndarray) -> np.ndarray:
+def angles_of(vectors: np.ndarray) -> np.ndarray:
     """In the xy plane; NaN for a vector of no length."""
     return np.where(vectors.any(axis=-1), np.arctan2(vectors[..., 1], vectors[..., 0]), np.nan)
 
@@ -142,11 +142,11 @@ def coloring_of(motion: Motion, color: str | None, cyclic: bool | None) -> Color
             )
         if cyclic is False:
             return _Scale(np.linalg.norm(motion.entry, axis=-1), f"length of {name}", False)
-        return _Scale(_angles(motion.entry), f"angle of {name}{plane}", True)
+        return _Scale(angles_of(motion.entry), f"angle of {name}{plane}", True)
     if motion.species is not None and color != "heading":
         return _Species(motion.species)
     if color == "species":
         raise InputError(
             "This run has no species. Color it by heading or by an entry of its memory."
         )
-    return _Heading(_angles(motion.velocity[motion.frames]), f"heading{plane}", True)
+    return _Heading(angles_of(motion.velocity[motion.frames]), f"heading{plane}", True)

@@ -18,6 +18,7 @@ from flockjax.analysis.statistics import (
     steady_state,
     swept_dims,
 )
+from flockjax.analysis.thinning import spread
 from flockjax.ensemble.provenance import setting
 from flockjax.ensemble.selection import key_of
 from flockjax.store.layout import DIVERGED, DONE, PENDING
@@ -48,8 +49,7 @@ def over_keys(dataset: xr.Dataset, metric: str, burn_in: float | None) -> xr.Dat
 def over_time(dataset: xr.Dataset, metric: str) -> xr.Dataset:
     """The mean and its interval at each record, or at evenly spread ones if there are many."""
     if dataset.sizes["time"] > _MOST_RECORDS:
-        kept = np.linspace(0, dataset.sizes["time"] - 1, _MOST_RECORDS).round().astype(int)
-        dataset = dataset.isel(time=kept)
+        dataset = dataset.isel(time=spread(dataset.sizes["time"], _MOST_RECORDS))
     parts = _by_seeds(dataset, metric, dataset.sizes["time"])
     pieces = (finished(each[metric], each) for each in parts)
     return pooled_interval(values.where(np.isfinite(values)) for values in pieces)

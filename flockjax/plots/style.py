@@ -47,14 +47,20 @@ def literal(text: Any) -> str:
     return str(text).replace("$", r"\$")
 
 
-def _with_units(name: str, units: str) -> str:
-    return literal(name if units in ("", "1") else f"{name} ({units})")
+def with_units(name: str, units: str) -> str:
+    """A name with its units, if it has any."""
+    return name if units in ("", "1") else f"{name} ({units})"
+
+
+def metric_text(values: xr.DataArray) -> str:
+    """The name and the units of a metric."""
+    name = values.attrs.get("long_name", str(values.name))
+    return with_units(name, values.attrs.get("units", ""))
 
 
 def metric_label(values: xr.DataArray) -> str:
-    """The name and the units of a metric."""
-    name = values.attrs.get("long_name", str(values.name))
-    return _with_units(name, values.attrs.get("units", ""))
+    """The same for Matplotlib."""
+    return literal(metric_text(values))
 
 
 def name_and_units(coordinate: xr.DataArray) -> tuple[str, str]:
@@ -69,7 +75,7 @@ def key_label(coordinate: xr.DataArray) -> str:
     """The name and the units of a swept key, or of what a curve lies along."""
     if keys := zipped(coordinate):
         return ", ".join(map(key_label, keys))
-    return _with_units(*name_and_units(coordinate))
+    return literal(with_units(*name_and_units(coordinate)))
 
 
 def tick_labels(coordinate: xr.DataArray) -> list[str]:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from flockjax.config.overrides import parse
+from flockjax.config.overrides import names_a_path, parse
 from flockjax.config.tables.names import listed
 from flockjax.config.tracks.options import Tracks
 from flockjax.config.tracks.segments import spans
@@ -17,7 +17,7 @@ _NOTES = ("layout", "columns", "passed_over", "keypoint", "likelihood", "ignored
 
 def description(words: list[str]) -> str:
     """Of the files among some words, read with the `tracks.*` keys among them."""
-    files = [x for x in words if "=" not in x or (len(x) < 250 and Path(x).exists())]
+    files = [x for x in words if names_a_path(x, Path.exists)]
     typed, swept = parse(each for each in words if each not in files)
     for key in swept:
         raise InputError(f"{key} takes one value here.")

@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from flockjax.analysis.thinning import spread
 from flockjax.fitting.problem.frames import Series
 
 WINDOWS = 8
@@ -124,8 +125,7 @@ class Clips:
 
 def evenly(count: int, share: float) -> np.ndarray:
     """The places of that share of `count` things, if it is less than all, and of at least a few."""
-    kept = min(count, max(round(count * share), 2 * FEWEST_BLOCKS))
-    return np.linspace(0, count - 1, kept).round().astype(int)
+    return spread(count, max(round(count * share), 2 * FEWEST_BLOCKS))
 
 
 def _rows(frames: np.ndarray, rows: np.ndarray) -> np.ndarray:

@@ -16,8 +16,6 @@ from flockjax.ensemble.stepper import ON_ACCELERATOR
 from flockjax.errors import InputError
 from flockjax.viewing.serving.lanes import Tell
 
-MOST_MARKS = 128
-
 Values = dict[str, np.ndarray]
 
 
@@ -38,6 +36,7 @@ class Flight:
     Attributes:
         start: The moment before the first step.
         bytes_per_moment: What it costs to keep one.
+        most_marks: How many records one flight can return.
     """
 
     def __init__(self, experiment: Experiment, seed: int, platform: str, tell: Tell) -> None:
@@ -46,6 +45,7 @@ class Flight:
         ruled_out = ON_ACCELERATOR if self.hardware.is_accelerator else None
         self.program = program = program_for(experiment, ruled_out)
         self._width = 1 if program.wide else program.tile
+        self.most_marks = program.stops_per_call(False, self._width)
         self.bytes_per_moment = self._width * program.state_bytes
         if (needed := self._width * program.work_bytes) > (free := free_memory()):
             raise InputError(
@@ -73,7 +73,7 @@ class Flight:
     def fly(
         self, moment: Moment, end: int, marks: Sequence[int] | np.ndarray = ()
     ) -> tuple[Moment, Values, Values]:
-        """The moment `end`, the metrics at up to `MOST_MARKS` steps, and those of the whole run."""
+        """The moment `end`, the metrics at up to `most_marks` steps, and those of the whole run."""
         began = time.perf_counter()
         with self.program.precision():
             leaves, records, totals = self.program.advance(

@@ -7,7 +7,7 @@ import numpy as np
 from flockjax.core.stepping.experiment import Experiment
 from flockjax.core.stepping.memory import entries
 from flockjax.core.stepping.state import State
-from flockjax.plots.coloring import is_angle
+from flockjax.plots.coloring import angles_of, is_angle
 from flockjax.viewing.flying.flight import Values
 from flockjax.viewing.serving.wire import Message
 
@@ -51,8 +51,7 @@ def frame_of(step: int, position: np.ndarray, velocity: np.ndarray, memory: Valu
     shown, dim, tints = slice(None, None, stride_of(len(position))), position.shape[1], []
     for name, values in memory.items():
         if values.shape[1:] == (dim,):
-            vectors = values[shown]
-            angles = np.where(vectors.any(axis=1), np.arctan2(vectors[:, 1], vectors[:, 0]), np.nan)
+            angles = angles_of(values[shown])
             tints.append({"name": f"angle of {name}", "cyclic": True, "values": angles})
         elif _has_color(values.shape[1:], dim):
             tints.append({"name": name, "cyclic": is_angle(name), "values": values[shown].ravel()})

@@ -13,8 +13,7 @@ from flockjax.ensemble.dimensions import curve_dims
 from flockjax.ensemble.selection import shown, zipped
 from flockjax.errors import unknown
 from flockjax.plots.choice import is_numeric, views
-from flockjax.plots.style import name_and_units
-from flockjax.viewing.flying.readings import labeled
+from flockjax.plots.style import name_and_units, with_units
 
 TIME = "time"
 
@@ -53,7 +52,7 @@ def values_of(dataset: xr.Dataset, axis: Axis) -> xr.DataArray:
 
 
 def label_of(coordinate: xr.DataArray) -> str:
-    return ", ".join(labeled(*name_and_units(x)) for x in zipped(coordinate) or [coordinate])
+    return ", ".join(with_units(*name_and_units(x)) for x in zipped(coordinate) or [coordinate])
 
 
 def texts_of(coordinate: xr.DataArray) -> list[str]:

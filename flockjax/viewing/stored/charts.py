@@ -8,6 +8,7 @@ import xarray as xr
 from scipy import special
 
 from flockjax.analysis.statistics import pooled_interval
+from flockjax.analysis.thinning import spread
 from flockjax.config.study import SAMPLE
 from flockjax.ensemble.selection import zipped
 from flockjax.plots.scales import is_geometric
@@ -98,11 +99,8 @@ def _places(dataset: xr.Dataset, choice: Choice, dim: str, kind: str) -> np.ndar
     along_line = _MOST_ALONG_LINE if axis is choice.x else len(COLORS)
     most = {"lines": along_line, "map": _MOST_ALONG_MAP, "scatter": _MOST_SCATTERED}[kind]
     # Evenly spaced members of a Sobol sequence are not spread evenly, but its first ones are.
-    return places[:most] if kind == "scatter" and dim == SAMPLE else _evenly(places, most)
-
-
-def _evenly(values: np.ndarray, most: int) -> np.ndarray:
-    return values[np.linspace(0, len(values) - 1, min(most, len(values))).round().astype(int)]
+    is_sample = kind == "scatter" and dim == SAMPLE
+    return places[:most] if is_sample else places[spread(len(places), most)]
 
 
 def _is_joined(dataset: xr.Dataset, x: Axis | None) -> bool:
@@ -121,7 +119,7 @@ def seeds_at(point: xr.Dataset, metric: str, burn_in: float | None, timed: bool)
     status = point["status"].transpose(..., "seed").values.ravel()
     ranked = np.argsort(values, kind="stable")[: np.count_nonzero(~np.isnan(values))]
     ranks = np.arange(len(ranked))
-    ranks = np.unique([*ranks[:_OUTLIERS], *_evenly(ranks, _MOST_SEEDS), *ranks[-_OUTLIERS:]])
+    ranks = np.unique([*ranks[:_OUTLIERS], *spread(len(ranks), _MOST_SEEDS), *ranks[-_OUTLIERS:]])
     shown, playable = ranked[ranks.astype(int)], seeds[status != PENDING]
     return {
         "seeds": seeds[shown],

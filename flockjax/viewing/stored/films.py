@@ -15,7 +15,7 @@ from flockjax.core.views.agents import Spans
 from flockjax.ensemble.provenance import settings_of
 from flockjax.ensemble.replay import compare
 from flockjax.store.layout import provenance
-from flockjax.viewing.flying.flight import MOST_MARKS, Flight, Moment, Values
+from flockjax.viewing.flying.flight import Flight, Moment, Values
 from flockjax.viewing.flying.frames import bytes_of, frame_of, motion_of
 from flockjax.viewing.flying.perceiving import perceived
 from flockjax.viewing.flying.scenery import scenery_from, scenery_of
@@ -71,8 +71,9 @@ class Replay:
             now, goal = self._moment.step, self.steps[self._done]
             end = min(goal, now + self._flight.steps_in(_SECONDS_PER_LEG))
             marks = self._marks[slice(*self._marks.searchsorted([now, end], "right"))]
-            end = int(marks[MOST_MARKS - 1]) if len(marks) >= MOST_MARKS else end
-            marks = np.union1d(marks[:MOST_MARKS], [end])
+            if len(marks) >= (most := self._flight.most_marks):
+                marks, end = marks[:most], int(marks[most - 1])
+            marks = np.union1d(marks, [end])
             self._moment, records, totals = self._flight.fly(self._moment, end, marks)
             legs.append((marks, records))
             if end == goal and not self.diverged:

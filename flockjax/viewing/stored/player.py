@@ -8,16 +8,18 @@ import numpy as np
 import xarray as xr
 
 from flockjax.analysis.statistics import metric_names, swept_dims
+from flockjax.analysis.thinning import spread
 from flockjax.core.declaring.fields import Field
 from flockjax.ensemble.replay import experiment_of, kept_motion, ways_of
 from flockjax.ensemble.selection import Source, one_run
 from flockjax.errors import InputError, RunError
+from flockjax.plots.style import metric_text
 from flockjax.store.layout import DIVERGED
 from flockjax.viewing.serving.lanes import Desk, Tell
 from flockjax.viewing.serving.wire import Message
 from flockjax.viewing.stored.axes import place_in, point_label
 from flockjax.viewing.stored.films import Kept, Replay
-from flockjax.viewing.stored.study import metric_label, unchanged
+from flockjax.viewing.stored.study import unchanged
 
 _SECONDS_PER_ANSWER, _BYTES_PER_ANSWER = 0.15, 2**22
 _MOST_RECORDS = 2000
@@ -92,8 +94,6 @@ class Player:
 def _curve(values: xr.DataArray) -> Message:
     steps, numbers = values["step"].values, values.values
     known = np.flatnonzero(np.isfinite(numbers))
-    known = known[
-        np.linspace(0, len(known) - 1, min(len(known), _MOST_RECORDS)).round().astype(int)
-    ]
-    label = metric_label(values)
+    known = known[spread(len(known), _MOST_RECORDS)]
+    label = metric_text(values)
     return {"name": values.name, "label": label, "steps": steps[known], "values": numbers[known]}

@@ -3,17 +3,15 @@
 import hashlib
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from flockjax.analysis.ramps import clock_of
-from flockjax.analysis.slabs import slabs
 from flockjax.analysis.statistics import having, metric_names
 from flockjax.ensemble.dimensions import search_kind
 from flockjax.ensemble.selection import Source, as_dataset, shown, with_runs
 from flockjax.errors import InputError
-from flockjax.store.layout import DIVERGED, DONE, PENDING
-from flockjax.viewing.flying.readings import labeled
+from flockjax.plots.reduction import tally
+from flockjax.plots.style import metric_text
 from flockjax.viewing.serving.lanes import Desk, Tell
 from flockjax.viewing.serving.wire import Message
 from flockjax.viewing.stored import axes
@@ -60,11 +58,8 @@ class Study:
     def tally(self) -> Message:
         """How many runs have each status, and a `stamp` that changes with the runs."""
         dataset = runs_of(self._source)
-        counts = np.zeros(3, int)
-        for region in slabs(dataset, dataset["status"].dims):
-            counts += np.bincount(dataset["status"].isel(region).values.ravel(), minlength=3)
-        found = {"done": counts[DONE], "pending": counts[PENDING], "diverged": counts[DIVERGED]}
-        return found | {"stamp": f"{layout_of(dataset)} {counts}"}
+        counts = tally(dataset)
+        return {**counts, "stamp": f"{layout_of(dataset)} {counts}"}
 
     def chart(self, metric: str | None = None, **asked: Any) -> Message:
         """A chart, with the choices that it was made of and those that there are."""
@@ -73,7 +68,7 @@ class Study:
         choice = axes.chosen(dataset, metric if metric in names else names[0], asked)
         return chart_of(dataset, choice, self._tell) | {
             "layout": layout_of(dataset),
-            "metrics": [{"name": name, "label": metric_label(dataset[name])} for name in names],
+            "metrics": [{"name": name, "label": metric_text(dataset[name])} for name in names],
             "axes": [vars(each) for each in axes.axes_of(dataset, choice.metric).values()],
             "timed": axes.TIME in dataset[choice.metric].dims,
             "can_map": choice.x is not None and axes.can_map(dataset, choice.x),
@@ -95,10 +90,6 @@ class Study:
         label = ", ".join(filter(None, [label, f"time {shown(time)}" * timed]))
         found = seeds_at(point, metric, axes.burn_in_of(dataset, metric, burn_in), timed)
         return found | {"label": label, "time": time}
-
-
-def metric_label(values: xr.DataArray) -> str:
-    return labeled(values.attrs.get("long_name", str(values.name)), values.attrs.get("units", ""))
 
 
 def _held(coordinate: xr.DataArray, place: int) -> Message:
