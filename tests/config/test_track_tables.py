@@ -162,6 +162,16 @@ def test_a_doubtful_identity_is_named_and_false_rows_are_left_out():
         fj.read_tracks("a.csv", fps=25, columns="id:id")
 
 
+@pytest.mark.parametrize(
+    ("label", "columns"), [("time_s", None), ("Timestamp s", None), ("time", "time:time_s")]
+)
+def test_seconds_in_a_label_are_no_plural(label, columns):
+    tracks = fj.read_tracks(
+        write("a.csv", f"{label},x,y", [[3 * n, n, 0] for n in range(4)]), columns=columns
+    )
+    assert_allclose(tracks.time, [0, 3, 6, 9], rtol=1e-12)
+
+
 def test_a_misspelled_label_is_reported():
     rows = [[0, "Bo", 1, 1], [1, "Bo", 2, 1], [2, "BO.", 3, 1]]
     with pytest.warns(Notice, match="the agents 'BO.' and 'Bo'"):

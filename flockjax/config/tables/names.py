@@ -67,7 +67,8 @@ def meaning(label: str) -> Meaning:
     if stated := _STATED.fullmatch(label):
         label, unit = stated[1], units.usual(stated[2] or stated[3] or stated[4] or "")
     words = words_of(label)
-    for cut in range(len(words), 0, -1):
+    in_seconds = len(words) > 1 and words[-1] == "s"  # time_s is no plural.
+    for cut in range(len(words) - in_seconds, 0, -1):
         tail = "_".join(words[cut:])
         # In speed_min and frame_step, the last word is no unit.
         if tail and (unit or not units.is_known(tail) or tail in ("min", "step", "frame", "d")):
