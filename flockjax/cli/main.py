@@ -67,13 +67,14 @@ def _dispatch(words: list[str]) -> int:
 
 @contextlib.contextmanager
 def _plain_notices() -> Iterator[None]:
-    usual = warnings.showwarning
+    usual, said = warnings.showwarning, set()
 
     def show(message: Warning | str, category: type[Warning], *rest: Any, **named: Any) -> None:
-        if category is Notice:
-            print(f"flockjax: {message}", file=sys.stderr)
-        else:
+        if category is not Notice:
             usual(message, category, *rest, **named)
+        elif str(message) not in said:  # A config or a file may be read several times.
+            said.add(str(message))
+            print(f"flockjax: {message}", file=sys.stderr)
 
     with warnings.catch_warnings(action="always", category=Notice):
         warnings.showwarning = show
