@@ -11,7 +11,10 @@ from flockjax_papers._intervals import mean
 from flockjax_papers._runs import NotRun, label
 
 NEARLY_ALL = 0.95
-"""The share of runs that stands for "always". It takes 72 seeds without exception to show it."""
+"""The share of runs that stands for "always"."""
+
+SEEDS_FOR_ALL = math.ceil(math.log(0.025) / math.log(NEARLY_ALL))
+"""How many runs without exception it takes to show that."""
 
 TIE = 0.05
 """Two curves are level where they are closer than this share of their figure's height."""

@@ -12,13 +12,15 @@ from typing import Any
 import xarray as xr
 from matplotlib.figure import Figure
 
-from flockjax_papers._claims import Claim
+from flockjax_papers._claims import SEEDS_FOR_ALL, Claim
 from flockjax_papers._runs import Datasets, NotRun
 
+_ALWAYS = f"Fewer than {SEEDS_FOR_ALL} seeds cannot show that something always happens."
 _LEGEND = (
     "Brackets are 95% confidence intervals over seeds. A claim holds if the interval meets the "
     "criterion, fails if it excludes it, and is otherwise undecided. A claim about many cells of "
-    "a sweep shows the worst, with intervals that are valid for all of them at once."
+    "a sweep shows the worst, with intervals that are valid for all of them at once. "
+    f"{_ALWAYS}"
 )
 _BEYOND = "Beyond the paper"
 _NO_VERDICT = "These tests are ours, and pass no verdict on the authors."
@@ -79,7 +81,8 @@ class Paper:
             table(["test", "paper", "measure", "ours", "note"], observed),
             *([self.appendix(Datasets(datasets))] if self.appendix else []),
         ]
-        lines = [self.title, *map(_plain, claims), tally(claims), "", f"{_BEYOND}. {_NO_VERDICT}"]
+        lines = [self.title, *map(_plain, claims), tally(claims)]
+        lines += [*[_ALWAYS] * (seeds < SEEDS_FOR_ALL), "", f"{_BEYOND}. {_NO_VERDICT}"]
         records = {"claims": list(map(_record, claims)), "beyond": list(map(_record, beyond))}
         return {
             "claims.txt": "\n".join([*lines, *map(_plain, beyond), ""]),
@@ -125,7 +128,7 @@ def _ours(claim: Claim) -> str:
 def _plain(claim: Claim) -> str:
     needs = f"; needs {claim.criterion}" if claim.criterion else ""
     lines = [
-        f"{claim.claim} Paper: {claim.paper}.",
+        f"{claim.claim.removesuffix('.')}. Paper: {claim.paper}.",
         *([f"Reading: {claim.reading}."] if claim.reading else []),
         f"Ours: {_ours(claim)} for {claim.measure}{needs}.",
         *([f"({claim.note})"] if claim.note else []),

@@ -84,7 +84,7 @@ def _claims(datasets: Datasets) -> Iterator[Claim]:
     for g, per_neighbor in ((1.0, 1.0), (0.1, 0.0)):
         where = {"model_g": g, "model_g_per_neighbor": per_neighbor}
         yield observe(
-            f"Eq. 15 with a divisor of {g:g} (i + 1){' + n' * bool(per_neighbor)} for agent i",
+            f"Eq. 15 with a divisor of {g:g} * (i + 1){' + n' * bool(per_neighbor)} for agent i",
             "other gains might converge too (section 2.2)",
             _AGREE,
             lambda where=where: share(  # type: ignore[misc]

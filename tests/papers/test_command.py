@@ -75,6 +75,7 @@ def test_stores_that_xla_made_go_on_with_xla(cli):
 def test_runs_that_blow_up_are_counted_and_decide_nothing(cli):
     paper = Reproduction(cli, "ma_lai", *SMALL, "seeds=20", "model.gain=1e30", "figure=false")
     assert "0 done, 40 diverged" in paper.ran.out
+    assert "Fewer than 72 seeds cannot show" in paper.ran.out
     claim = paper.claim("Table 1", reading="eq. 7")
     assert (claim["verdict"], claim["ours"]) == ("undecided", None)
     assert "runs without a value: 40" in claim["note"]
