@@ -8,7 +8,8 @@ import xarray as xr
 from flockjax.analysis.ramps import ramps_of
 from flockjax.cli.shared import summary
 from flockjax.cli.shared.tracks import description
-from flockjax.config.resolved import from_yaml
+from flockjax.config.reopening import with_formulas
+from flockjax.config.resolved import from_yaml, to_yaml
 from flockjax.config.settings import flatten
 from flockjax.config.tracks.sources import SUFFIX
 from flockjax.core.stepping.experiment import is_choice
@@ -17,6 +18,7 @@ from flockjax.ensemble.selection import zipped
 from flockjax.errors import InputError
 from flockjax.fitting import report as fitting
 from flockjax.store import origins
+from flockjax.store.layout import FORMULAS
 from flockjax.store.place import PRIVATE, ROOT, Place
 from flockjax.store.reading import open_store, refuse_damage
 from flockjax.tuning.report import report
@@ -31,7 +33,10 @@ def main(arguments: argparse.Namespace) -> None:
         return print(description([arguments.store, *arguments.more]))
     dataset = open_store(arguments.store)
     if arguments.config:
-        print(dataset.attrs["config"], end="")
+        text = dataset.attrs["config"]
+        if FORMULAS in dataset.attrs:
+            text = to_yaml(with_formulas(from_yaml(text), from_yaml(dataset.attrs[FORMULAS])))
+        print(text, end="")
         return
     refuse_damage(Place.of(arguments.store))
     config = from_yaml(dataset.attrs["config"]) | {"sweep": None}

@@ -279,7 +279,7 @@ class Request:
             for key in case["when"]:
                 if key not in chosen and not is_under(key, gone):
                     raise unknown("key in cases.when", key, chosen)
-            if all(_same(chosen.get(key, DROPPED), value) for key, value in case["when"].items()):
+            if all(same(chosen.get(key, DROPPED), value) for key, value in case["when"].items()):
                 special |= flatten(case["set"])
         return special
 
@@ -308,9 +308,10 @@ def _first(swept: Settings) -> Settings:
     return {key: values[0] for key, values in swept.items() if values}
 
 
-def _same(a: Any, b: Any) -> bool:
+def same(a: Any, b: Any) -> bool:
+    """Whether two values of a setting mean the same, however each is written."""
     if isinstance(a, (list, tuple)) and isinstance(b, (list, tuple)):
-        return len(a) == len(b) and all(map(_same, a, b))
+        return len(a) == len(b) and all(map(same, a, b))
     if isinstance(a, str) != isinstance(b, str):  # Such as `010` and 10, or `yes` and true.
         text, other = (a, b) if isinstance(a, str) else (b, a)
         field = Field(kind=bool if isinstance(other, bool) else float, angle=True)

@@ -86,6 +86,7 @@ class Case:
         tables: For each key that varies within the case, its values, broadcastable to the sweep.
         formulas: The keys that follow swept keys, with their unresolved values.
         variables: The user's own `vars.*` settings.
+        ties: All keys that refer to others, unresolved, and the fixed `vars.*` among those others.
     """
 
     index: tuple[int | None, ...]
@@ -93,6 +94,7 @@ class Case:
     tables: dict[str, np.ndarray]
     formulas: Settings
     variables: Settings
+    ties: Settings
 
     @property
     def region(self) -> tuple[slice, ...]:
@@ -346,4 +348,12 @@ def _case(source: Source, axes: Sequence[Axis], index: tuple[int | None, ...]) -
     kept = {each for key in followers for each in (key, *sources(flat, key))}
     flat = flat | {key: with_environment(flat[key]) for key in kept & flat.keys()}
     variables = {key: flat[key] for key in flat if key.startswith("vars.")}
-    return Case(index, experiment, tables, {key: flat[key] for key in followers}, variables)
+    following = {key: flat[key] for key in followers}
+    return Case(index, experiment, tables, following, variables, _ties(flat, point))
+
+
+def _ties(flat: Settings, point: Settings) -> Settings:
+    referred = {key: sources(flat, key) for key in flat if is_formula(flat[key])}
+    own = {each for found in referred.values() for each in found if each.startswith("vars.")}
+    kept = (key for key in flat if (referred.get(key) or key in own) and key not in point)
+    return {key: with_environment(flat[key]) for key in kept}

@@ -27,6 +27,7 @@ from flockjax.ensemble.program import programs_for
 from flockjax.ensemble.results import Results
 from flockjax.ensemble.stepper import FIRST_RELEASE, backend_of, explained, ruled_out_by
 from flockjax.errors import RunError, notify
+from flockjax.store.holdings import own_coordinates
 from flockjax.store.layout import make_layout
 from flockjax.store.moving import end_any_move
 from flockjax.store.place import Place
@@ -111,7 +112,8 @@ class Job:
         programs = programs_for(experiments, reason)
         rules = Rules(experiments, [program.code for program in programs])
         backend = backend_of(program.stepper for program in programs)
-        layout = make_layout(study, hardware.name, rules.digests, backend)
+        held = own_coordinates(place, attributes) if place and attributes else ()
+        layout = make_layout(study, hardware.name, rules.digests, backend, held)
         plan = make_plan(study, layout, programs, hardware)
         return cls(asked, plan, rules, place, overwrite, donor)
 

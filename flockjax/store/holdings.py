@@ -55,6 +55,13 @@ def own_names(attributes: Mapping[str, Any]) -> set[str]:
     return {*_OF_RUNS.split(), *flat.get("record.metrics", ()), *map(dimension, keys)}
 
 
+def own_coordinates(place: Place, attributes: Mapping[str, Any]) -> set[str]:
+    """Those of them that do not lie along the runs."""
+    members = members_of(place)
+    own = own_names(attributes) & members.keys()
+    return {name for name in own if not {"seed", "replica"} & set(dims_of(members[name]))}
+
+
 def dims_of(metadata: Mapping[str, Any]) -> tuple[str, ...]:
     return tuple(metadata.get("dimension_names") or ())
 

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from importlib.metadata import Distribution, distribution
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,8 +13,9 @@ import xarray as xr
 
 import flockjax.core
 import flockjax.kernel
+from flockjax.config.reopening import formulas_of
 from flockjax.config.resolved import resolved_config, to_yaml
-from flockjax.config.settings import plain
+from flockjax.config.settings import describe, plain
 from flockjax.config.study import Study, dimension
 from flockjax.core.declaring import registry
 from flockjax.core.identity.fingerprint import digest_of
@@ -28,6 +29,9 @@ FORMAT = 2
 PENDING, DONE, DIVERGED = 0, 1, 2
 GROWING = ("seed", "replica")
 """The dimensions along which a store grows without moving a chunk."""
+
+FORMULAS = "formulas"
+"""A root attribute with the formulas whose values the config has, if there were any."""
 
 ARRAYS = "flockjax_arrays"
 """The attribute that tells flockjax's arrays from those that the user adds."""
@@ -129,8 +133,10 @@ def provenance(
     }
 
 
-def make_layout(study: Study, device: str, rules: Mapping[str, str], backend: str) -> Layout:
-    """The layout of a study's results."""
+def make_layout(
+    study: Study, device: str, rules: Mapping[str, str], backend: str, held: Collection[str] = ()
+) -> Layout:
+    """The layout of a study's results. Settings keep the coordinates that a store has `held`."""
     experiments = [case.experiment for case in study.cases]
     record = experiments[0].record
     for key in (f"record.{name}" for name in Record.fields if name != "every"):
@@ -138,7 +144,7 @@ def make_layout(study: Study, device: str, rules: Mapping[str, str], backend: st
             raise InputError(f"{key} must be the same in the whole sweep: one dataset, one layout.")
     dtype = np.result_type(*{each.dtype for each in experiments})
     swept = tuple(axis.name for axis in study.axes)
-    coords = sweep_coordinates(study) | {"seed": ("seed", np.asarray(study.seeds, np.int64))}
+    coords = sweep_coordinates(study, held) | {"seed": ("seed", np.asarray(study.seeds, np.int64))}
     coords |= _time_coordinates(study, coords)
     coords |= _ramp_coordinates(study, coords["step"][1])
 
@@ -172,7 +178,10 @@ def make_layout(study: Study, device: str, rules: Mapping[str, str], backend: st
     )
     if clash := variables.keys() & coords.keys():
         raise InputError(f"The metric '{clash.pop()}' has the name of a coordinate. Rename it.")
-    return Layout.of(coords, variables, provenance(resolved_config(study), device, rules, backend))
+    attributes = provenance(resolved_config(study), device, rules, backend)
+    if formulas := formulas_of(study):
+        attributes[FORMULAS] = to_yaml(formulas)
+    return Layout.of(coords, variables, attributes)
 
 
 def _recorded(study: Study) -> dict[str, Recorded]:
@@ -207,7 +216,7 @@ def _agent_coordinates(study: Study) -> dict[str, Any]:
     return coords
 
 
-def sweep_coordinates(study: Study) -> dict[str, Any]:
+def sweep_coordinates(study: Study, held: Collection[str] = ()) -> dict[str, Any]:
     """The coordinates of swept keys, and of the keys that follow them."""
     first = study.cases[0].experiment
 
@@ -231,6 +240,11 @@ def sweep_coordinates(study: Study) -> dict[str, Any]:
         numeric = not key.startswith("vars.") and not key.endswith(".name")
         everywhere = all(key in case.formulas for case in study.cases)
         if numeric and everywhere and isinstance(first.get(key), (int, float)):
+            coords[dimension(key)] = *_varying(study, key), attrs(key)
+    for key in describe(first) if (lacking := set(held) - coords.keys()) else ():
+        if dimension(key) in lacking and all(
+            isinstance(describe(case.experiment).get(key), (int, float)) for case in study.cases
+        ):
             coords[dimension(key)] = *_varying(study, key), attrs(key)
     return coords
 

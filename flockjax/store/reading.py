@@ -13,7 +13,7 @@ from flockjax.errors import InputError, RunError, notify
 from flockjax.store.chunks import Chunk
 from flockjax.store.damage import MISSING, SPOILED, Inspector, damaged, scan
 from flockjax.store.holdings import members_of
-from flockjax.store.layout import FORMAT
+from flockjax.store.layout import FORMAT, FORMULAS
 from flockjax.store.place import LOST, MEMBERS, PRIVATE, ROOT, Place
 
 UNFINISHED = "flockjax_unfinished"
@@ -140,6 +140,11 @@ def stored_config(place: Place) -> dict[str, Any]:
                 f"of {name}, but its config, which is what counts here, has {length:,}."
             )
     return config
+
+
+def stored_formulas(place: Place) -> dict[str, Any]:
+    """The formulas behind that config."""
+    return from_yaml(root_attributes(place).get(FORMULAS, "{}"))
 
 
 def array_file(digest: str) -> str:

@@ -31,6 +31,7 @@ import flockjax.ensemble.growing.store_start  # noqa: F401  (both declare option
 from flockjax.cli.usage import INFO
 from flockjax.config import overrides as grammar
 from flockjax.config.references import check_expansion
+from flockjax.config.reopening import check_changes, with_formulas
 from flockjax.config.request import Request
 from flockjax.config.runtime import with_state
 from flockjax.config.settings import Settings, flatten
@@ -50,7 +51,7 @@ from flockjax.core.declaring import registry
 from flockjax.core.stepping.experiment import CHOICES
 from flockjax.errors import InputError, unknown
 from flockjax.store.place import Place
-from flockjax.store.reading import stored_array, stored_config
+from flockjax.store.reading import stored_array, stored_config, stored_formulas
 
 GROUPS = (*CHOICES, "executor")
 
@@ -230,9 +231,11 @@ class Command:
         check_expansion(written)
         hydra = written.pop("hydra")
         params = hydra["sweeper"].get("params") or {}
-        arrays = None
+        arrays, formulas = None, {}
         if self.source is not None:
-            written = {"executor": written["executor"]} | stored_config(self.source)
+            formulas = stored_formulas(self.source)
+            stored = with_formulas(stored_config(self.source), formulas)
+            written = {"executor": written["executor"]} | stored
             arrays = functools.partial(stored_array, self.source)
         if not isinstance(sweep := written.get("sweep") or {}, dict):
             raise InputError("sweep must map keys to lists of values.")
@@ -268,7 +271,10 @@ class Command:
             with_state(each, state, self.began) for each in (written, typed, swept, folders)
         )
         option = functools.partial(self._option, state)
-        return Request(written, typed, swept, option, arrays, folders, apart)
+        request = Request(written, typed, swept, option, arrays, folders, apart)
+        if self.source is not None:
+            check_changes(request, formulas)
+        return request
 
     def _folders(self, state: Settings, is_sweep: bool) -> Settings:
         """The one of Hydra's two folders that counts, if the user has set any."""

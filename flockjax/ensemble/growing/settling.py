@@ -14,7 +14,7 @@ from flockjax.store import origins
 from flockjax.store.chunks import chunk_shape, chunks_of, region_of
 from flockjax.store.damage import side_by_side
 from flockjax.store.holdings import dims_of, grown_shapes, open_array, own_names, stored_chunks
-from flockjax.store.layout import ARRAYS, FORMAT, PENDING
+from flockjax.store.layout import ARRAYS, FORMAT, FORMULAS, PENDING
 from flockjax.store.place import CHECKPOINTS, LOST
 from flockjax.store.writing import commit, write_coordinate, write_members
 
@@ -77,7 +77,8 @@ def settle(own: Kinship, rules: Rules, donors: Sequence[Kinship], results: Resul
     status = own.carried(own.damage.status, PENDING)
     shapes = grown_shapes(place, layout, members)
     attributes = _with_origins(own, donors, status)
-    attributes |= {name: layout.frame.attrs[name] for name in ("config", ARRAYS)}
+    attributes.pop(FORMULAS, None)  # Those of an earlier command need not hold for these runs.
+    attributes |= {k: x for k, x in layout.frame.attrs.items() if k in ("config", FORMULAS, ARRAYS)}
 
     results.guard()
     if own.sequel.new_origin or own.damage.faults:  # Runs that are half made start over.

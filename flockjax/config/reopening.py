@@ -1,0 +1,93 @@
+"""Take up a store's config again, for other values than it was made with.
+
+That config has the value of most formulas, point by point, and so says nothing of a new point.
+"""
+
+import contextlib
+import copy
+import dataclasses
+import functools
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from flockjax.config.arrays import is_digest
+from flockjax.config.dropping import DROPPED, is_under
+from flockjax.config.references import sources
+from flockjax.config.request import Request, same
+from flockjax.config.settings import Settings, describe
+from flockjax.config.study import Study
+from flockjax.errors import InputError, notify
+
+
+def formulas_of(study: Study) -> Settings:
+    """The formulas that hold in all of a study, with the `vars` that they refer to."""
+    first, *others = (case.ties for case in study.cases)
+    return {key: x for key, x in first.items() if all(each.get(key) == x for each in others)}
+
+
+def with_formulas(config: Mapping[str, Any], formulas: Settings) -> dict[str, Any]:
+    """The config, with the formulas that follow its swept keys in the place of their values."""
+    swept = config.get("sweep", {}).keys()
+    following = {key for key in formulas if sources(formulas, key) & swept}
+    needed = {x for key in following for x in sources(formulas, key) if x.startswith("vars.")}
+    found = copy.deepcopy({k: x for k, x in config.items() if k != "sweep"})
+    for key in (x for x in formulas if x in following | needed):
+        *path, name = key.split(".")
+        section = functools.reduce(lambda above, part: above.setdefault(part, {}), path, found)
+        section[name] = formulas[key]
+    for case in found.get("cases", []):  # An array stays, so that its file is not needed.
+        case["set"] = {k: x for k, x in case["set"].items() if k not in following or is_digest(x)}
+    cases = [case for case in found.pop("cases", []) if case["set"]]
+    return found | {k: x for k, x in (("sweep", config.get("sweep")), ("cases", cases)) if x}
+
+
+def check_changes(request: Request, formulas: Settings) -> None:
+    """Refuse new values at which a stored setting is unknown, and name those that stay behind."""
+    changed, stored = request.typed | request.swept, request.config.get("sweep", {})
+    for key in (each for each in stored if each in changed and changed[each] is not DROPPED):
+        values = request.swept[key] if isinstance(request.swept.get(key), list) else [changed[key]]
+        new = (x for x in values if not any(same(x, each) for each in stored[key]))
+        deciding = any(key in case["when"] for case in request.config.get("cases", []))
+        if deciding and (unknown := next(new, DROPPED)) is not DROPPED:
+            for setting in _left_open(request, key, unknown):
+                raise InputError(
+                    f"The store has its own {setting} for each value of {key}, and none for "
+                    f"{key}={unknown}. Set {setting} too, by a value or a formula, or give the "
+                    "first command the new values in place of --from."
+                )
+    for key in (each for each in formulas if not each.startswith("vars.")):
+        followed = sources(formulas, key)
+        if not (followed & stored.keys() or is_under(key, changed)):
+            for source in sorted(followed & changed.keys())[:1]:
+                own = (x for x in formulas if x.startswith("vars.") and x in followed - {*changed})
+                words = " ".join(f"'{each}={formulas[each]}'" for each in (key, *own))
+                notify(
+                    f"{key} keeps its stored value, although it was worked out from {source}. "
+                    f"To have it follow, add {words}."
+                )
+
+
+def _left_open(request: Request, key: str, value: Any) -> Iterator[str]:
+    """The settings that were chosen for each value of a key, and that no override gives.
+
+    Those that come out the same without their cases, as a model's suggestions do, were not chosen.
+    """
+    changed, cases = request.typed | request.swept, request.config["cases"]
+    dropped = [name for name in changed if changed[name] is DROPPED]
+    stored = dataclasses.replace(request, typed={}, swept={})
+    bare = [
+        case | {"set": {k: x for k, x in case["set"].items() if is_under(k, [key])}}
+        if key in case["when"]
+        else case
+        for case in cases
+    ]
+    without = dataclasses.replace(stored, config={**request.config, "cases": bare})
+    with contextlib.suppress(InputError):  # The new value then fails too, with its own message.
+        wanted = describe(request.experiment(request.first_point() | {key: value}))
+        for case in (each for each in cases if key in each["when"]):
+            point = stored.first_point() | case["when"]
+            had, derived = (describe(each.experiment(point)) for each in (stored, without))
+            for setting in (each for each in case["set"] if each in wanted):
+                is_given = setting.removesuffix(".name") in changed or is_under(setting, dropped)
+                if had.get(setting) != derived.get(setting) and not is_given:
+                    yield setting.removesuffix(".name")
