@@ -48,8 +48,8 @@ def export(
       installed, and otherwise 3.
     - With `trajectory`, the CSV has the motion of one run and can be a start file: a row per record
       and living agent, with `time`, `agent`, any `species`, `x,y[,z]`, `vx,vy[,vz]` and the
-      recorded `memory_NAME`. `at` and `seed` choose the run, which is replayed if its motion was
-      not kept.
+      recorded `memory_NAME`, or `memory_NAME_0` and so on. `at` and `seed` choose the run, which is
+      replayed if its motion was not kept.
     """
     path = destination(out, (".csv",) if trajectory else (".csv", ".nc"))
     if not trajectory and (at or seed is not None):

@@ -51,6 +51,10 @@ def animate(
       is replayed. For one called `heading` or `species`, write `memory_heading` or
       `memory_species`.
 
+    Agents at rest are gray, trails break at a periodic edge, and the clock shows the value of each
+    ramp. Obstacles are gray, as is what lies beyond a plugin's walls in 2D, if the plugin is
+    installed.
+
     Args:
         source: A dataset from `fj.run`, or a store.
         out: A `.gif` file, or with the `video` extra an `.mp4`.

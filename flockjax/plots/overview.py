@@ -59,11 +59,16 @@ def plot(
       share a color scale, and a ramp that only some have needs `x`. That takes no `color`, tuning
       or fit.
 
+    Several stores are labeled by up to three keys that differ, or as many as tell them apart, or
+    else by their names. Naming a curve's dimension leaves out the metrics that lack it. Beside a
+    ramp, a metric of the whole run keeps its usual figure, and a plain number in the sweep counts
+    as held.
+
     Args:
         source: A dataset from `fj.run`, `fj.tune` or `fj.fit`, or a store. A list of several draws
             them together, labeled by the keys in which they differ; a mapping gives the labels.
         metric: One name or several; by default as many as fit.
-        at: Values at which to hold swept keys or a curve, such as `{"agents": 400}`.
+        at: Values at which to hold swept keys, `seed` or a curve, such as `{"agents": 400}`.
         x: A swept key, a ramped key or `"time"` for the horizontal axis; by default the shape
             decides.
         y: A second swept key, or the dimension of a curve, for a heat map.

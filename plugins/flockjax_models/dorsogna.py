@@ -18,6 +18,8 @@ class Dorsogna(fj.Model):
     Under that method, circular orbits have the radius of the continuous ones. Forces are not
     divided by N, so a larger flock is tighter and needs a smaller `dt`. The defaults make a mill. A
     ring has 1 for C_a and l_a, and 0.5 for C_r and l_r.
+
+    The ring's radius R is where the inward force on a regular polygon equals alpha / (beta R).
     """
 
     propulsion: float = fj.param(1.0, min=0.0, help="The self-propulsion, alpha.")

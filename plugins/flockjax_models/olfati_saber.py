@@ -31,8 +31,8 @@ class OlfatiSaber(fj.Model):
 
     - p_k is the part of p along the surface; on a ball of radius R it is scaled by R over the
       distance to the center. Boxes and the wall of a disc count as flat at their nearest point.
-    - For a large flock, set `neighbors=radius` with the radius r. A smaller one cuts the
-      interaction short.
+    - By default everyone is a neighbor. For a large flock, set `neighbors=radius` with the
+      radius r. A smaller one cuts the interaction short.
     - With both gains of the goal at 0 and no walls, this is algorithm 1. A periodic space needs
       `goal_gain=0`, since the pull would jump at its faces.
     - Without that pull, a triangle settles at sides of exactly d. The pull is nearly c1_gamma on

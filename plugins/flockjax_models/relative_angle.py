@@ -10,8 +10,8 @@ from flockjax_models._constant_speed import HeadingModel
 class RelativeAngle(HeadingModel):
     """theta_i += sum_j wrap(theta_j - theta_i) / (1 + n).
 
-    This is their eq. 4a with eq. 5. Their pseudo-code has an OR where it needs an AND, and taken
-    literally is strategy 1 again. Their eq. 14 divides by n, not 1 + n.
+    wrap is their eq. 5. Their pseudo-code has an OR where it needs an AND, and taken literally is
+    strategy 1 again. Their eq. 14 divides by n, not 1 + n.
     """
 
     def desired_turn(self, me: fj.Agent, near: fj.Neighbors) -> Array:

@@ -20,6 +20,9 @@ class Vasarhelyi(fj.Model):
         v_frict = C_frict excess(v_j - v_i, max(v_slack, D(r_j - r0_frict, a_frict, p_frict)))
         v_wall  = excess(v_shill n_s - v_i, D(r_s - r0_shill, a_shill, p_shill))
 
+    v_rep is a half spring. v_frict takes away the part of a velocity difference that the braking
+    curve does not allow at that distance, and v_wall does so against a shill agent.
+
     limit cuts a vector to a length, and excess is what that would cut off. n_s is the normal at the
     nearest point of a wall or an obstacle, along which a shill agent flies. The braking curve D(r,
     a, p) is 0 below r = 0, then p r up to the speed a / p, then sqrt(2 a r - a^2 / p^2).
@@ -30,7 +33,7 @@ class Vasarhelyi(fj.Model):
 
         dx = w dt,  dw = -(lambda w + k x) dt + sqrt(2 lambda sigma_s) dW
 
-    Their variances settle at sigma_s / k and sigma_s; by default that is 0.69 m per axis.
+    Their variances settle at sigma_s / k and sigma_s. By default x is about 0.69 m per axis.
 
     - The delay of a message is the experiment's: `delay.min=10 delay.max=10` makes one second. Who
       is within `neighbors.radius`, the range of the radio, goes by the true, delayed positions.

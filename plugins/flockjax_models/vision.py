@@ -55,12 +55,12 @@ class Vision(fj.Model):
         omega = sum_j speed / r * sin(theta_j - theta_i)
 
     Eq. 9 as printed is right only if the flow is measured at the very turn rate that it solves for.
-    A camera has the flow of the turn before, and with that eq. 9 is unstable whenever sum sin(beta)
-    > 1/2, at any `dt`. So the default adds the last turn back, and does not divide by 1 - sum
-    sin(beta).
+    A camera has the flow of the turn before, and with that eq. 9 is unstable at any `dt` whenever
+    sum sin(beta) > 1/2. So the default adds the last turn back, in place of dividing by
+    1 - sum sin(beta). `law=printed` is planar, and needs `euler`.
 
-    In 3D the bearing is a unit vector q and the last turn a body rate W. Then q / tau + dq/dt + W x
-    q equals (v_j - v_i) / r, and the agent turns along the tangent part of its sum: the geodesic
+    In 3D the bearing is a unit vector q and the last turn a body rate W. The agent turns along the
+    tangent part of the sum of q / tau + dq/dt + W x q, which equals (v_j - v_i) / r: the geodesic
     law, weighted by 1 / r. `law=unweighted` recovers r from the image, since all have one speed.
 
     - A neighbor on the very same spot has no bearing and is not seen.

@@ -13,8 +13,8 @@ class BoundedGaps(fj.Scheduler):
     An agent updates with probability 1 / (bound - waited + 1), where `waited` is 1 after an update
     and grows by 1 in each idle step.
 
-    That is the paper's pseudo-code. Its text resets `waited` to 0, which would allow a gap of bound
-    + 1. Its asynchronous case also has `delay.max` equal to the bound.
+    That is the paper's pseudo-code. Its text resets `waited` to 0, which would allow a gap of
+    bound + 1. Its asynchronous case also has `delay.max` equal to the bound.
     """
 
     bound: int = fj.param(10, min=0, help="The longest gap; 0 and 1 are synchronous.")

@@ -64,7 +64,8 @@ class Scene(NamedTuple):
 class Delay(Component):
     """Each agent sees each other at a lag drawn anew, uniform from `min` to `max` steps.
 
-    A lag that reaches back before the start shows the start. An agent's own state is current.
+    Both ends are included. A lag that reaches back before the start shows the start. An agent's own
+    state is current.
     """
 
     group: ClassVar[str] = "delay"

@@ -71,8 +71,8 @@ class _Linked(Neighborhood):
 class Graph(_Linked):
     """A fixed graph, from its edges.
 
-    Weights must be above 0, and no agent is its own neighbor. Time and memory follow the number of
-    edges, however unequal the degrees.
+    Weights must be above 0, and `near.mean` is the weighted mean however small they are. No agent
+    is its own neighbor. Time and memory follow the number of edges, however unequal the degrees.
     """
 
     edges: Edges = param(

@@ -188,7 +188,10 @@ class Radius(Neighborhood):
 
 @component
 class Nearest(Neighborhood):
-    """The k nearest others, or all if there are fewer. A tie goes to the lower agent number."""
+    """The k nearest others, or all if there are fewer. A tie goes to the lower agent number.
+
+    An agent at rest sees all around, whatever its field of view.
+    """
 
     k: int = param(7, min=1, help="How many neighbors.")
     field_of_view: float | None = _field_of_view()

@@ -24,7 +24,11 @@ def _batch(key: str, value: Any) -> int | str:
 
 @component
 class Local(Executor):
-    """Every core or accelerator of this machine."""
+    """Every core or accelerator of this machine.
+
+    By default a batch has up to 64 runs on a CPU, and on an accelerator as many as fit. The kernel
+    makes them one after another, and a flock of 20,000 or more borrows the idle cores.
+    """
 
     workers: int | None = param(
         None, min=1, max=4096, help="Batches at a time; by default one per core or accelerator."

@@ -14,6 +14,10 @@ from flockjax.errors import InputError
 class Term:
     """One part of an objective. A list of terms is their sum.
 
+    Each term is counted run by run, so a limit holds for each run and not for their mean. A metric
+    of one species is recorded without being asked for. A function finds what is in `record.memory`
+    as `trace.metrics["memory_phase"]` and the like.
+
     Attributes:
         of: A metric, by name or as an instance; `survivors_dove` for a metric of one species; a
             key such as `neighbors.radius`, for its own value; or a function from the `fj.Trace`
