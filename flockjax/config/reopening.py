@@ -6,7 +6,6 @@ That config has the value of most formulas, point by point, and so says nothing 
 import contextlib
 import copy
 import dataclasses
-import functools
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -32,13 +31,19 @@ def with_formulas(config: Mapping[str, Any], formulas: Settings) -> dict[str, An
     needed = {x for key in following for x in sources(formulas, key) if x.startswith("vars.")}
     found = copy.deepcopy({k: x for k, x in config.items() if k != "sweep"})
     for key in (x for x in formulas if x in following | needed):
-        *path, name = key.split(".")
-        section = functools.reduce(lambda above, part: above.setdefault(part, {}), path, found)
-        section[name] = formulas[key]
+        _put(found, key, formulas[key])
     for case in found.get("cases", []):  # An array stays, so that its file is not needed.
         case["set"] = {k: x for k, x in case["set"].items() if k not in following or is_digest(x)}
     cases = [case for case in found.pop("cases", []) if case["set"]]
     return found | {k: x for k, x in (("sweep", config.get("sweep")), ("cases", cases)) if x}
+
+
+def _put(section: dict[str, Any], key: str, value: Any) -> None:
+    name, _, rest = key.partition(".")
+    if rest and isinstance(section.setdefault(name, {}), dict):
+        _put(section[name], rest, value)
+    else:
+        section[key] = value
 
 
 def check_changes(request: Request, formulas: Settings) -> None:
@@ -57,7 +62,7 @@ def check_changes(request: Request, formulas: Settings) -> None:
                 )
     for key in (each for each in formulas if not each.startswith("vars.")):
         followed = sources(formulas, key)
-        if not (followed & stored.keys() or is_under(key, changed)):
+        if not (followed & stored.keys() or key in changed or is_under(key, _dropped(changed))):
             for source in sorted(followed & changed.keys())[:1]:
                 own = (x for x in formulas if x.startswith("vars.") and x in followed - {*changed})
                 words = " ".join(f"'{each}={formulas[each]}'" for each in (key, *own))
@@ -67,13 +72,17 @@ def check_changes(request: Request, formulas: Settings) -> None:
                 )
 
 
+def _dropped(changed: Settings) -> list[str]:
+    return [key for key, value in changed.items() if value is DROPPED]
+
+
 def _left_open(request: Request, key: str, value: Any) -> Iterator[str]:
     """The settings that were chosen for each value of a key, and that no override gives.
 
     Those that come out the same without their cases, as a model's suggestions do, were not chosen.
     """
     changed, cases = request.typed | request.swept, request.config["cases"]
-    dropped = [name for name in changed if changed[name] is DROPPED]
+    dropped = _dropped(changed)
     stored = dataclasses.replace(request, typed={}, swept={})
     bare = [
         case | {"set": {k: x for k, x in case["set"].items() if is_under(k, [key])}}

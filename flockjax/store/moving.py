@@ -14,7 +14,7 @@ from flockjax.store.additions import places_of_users, write_moved
 from flockjax.store.chunks import beside, chunks_of, is_spare, key_of
 from flockjax.store.damage import side_by_side
 from flockjax.store.holdings import members_of, own_names
-from flockjax.store.layout import Layout
+from flockjax.store.layout import FORMULAS, Layout
 from flockjax.store.origins import ORIGINS
 from flockjax.store.place import CHECKPOINTS, MOVING, NEXT, PRIVATE, ROOT, STATES, Place
 from flockjax.store.reading import IDENTITY, root_attributes
@@ -61,7 +61,7 @@ def adopt(place: Place, staged: Place, layout: Layout, guard: Guard) -> None:
     guard()
     place.remove(CHECKPOINTS)
     place.remove(f"{PRIVATE}/probes")
-    kept = {name: x for name, x in before.items() if name not in (ORIGINS, "coordinates")}
+    kept = {name: x for name, x in before.items() if name not in (ORIGINS, FORMULAS, "coordinates")}
     users = [x for x in before.get("coordinates", "").split() if x not in own_names(before)]
     if listed := " ".join([*attributes.get("coordinates", "").split(), *users]):
         attributes["coordinates"] = listed

@@ -40,12 +40,16 @@ def test_a_formula_of_a_swept_integer_holds_for_new_values_and_seeds(cli):
     assert config(cli, "experiment=study.yaml", "agents=36")["space"]["size"] == 3
 
 
-def test_a_store_forgets_a_formula_that_its_last_command_did_not_have(cli):
+@pytest.mark.parametrize("more", [["agents=4,16", "seeds=3"], ["agents=4,9,16"]])
+def test_a_store_forgets_a_formula_that_its_last_command_did_not_have(cli, more):
     assert cli("run", *SMALL, "agents=4,16", "space.size=${div:${agents},4}", "out=a").code == 0
-    cases = [{"when": {"agents": n}, "set": {"space.size": x}} for n, x in ((4, 1), (16, 4))]
-    Path("same.yaml").write_text(yaml.dump({"cases": cases}))
-    assert cli("run", *SMALL, "experiment=same.yaml", "agents=4,16", "seeds=3", "out=a").code == 0
-    assert "formulas" not in fj.open_store("a").attrs
+    sizes = {4: 1, 9: 7, 16: 4}
+    cases = [{"when": {"agents": n}, "set": {"space.size": x}} for n, x in sizes.items()]
+    Path("cases.yaml").write_text(yaml.dump({"cases": cases}))
+    assert cli("run", *SMALL, "experiment=cases.yaml", *more, "out=a").code == 0
+    found = config(cli, "--from", "a")
+    assert by_case(found, "space.size") == [sizes[n] for n in found["sweep"]["agents"]]
+    assert cli("run", "--from", "a", "agents=36").code == 2
 
 
 def test_swept_variables_ramps_and_files_follow_too(cli):
@@ -89,7 +93,7 @@ def test_a_new_model_brings_its_suggestions_unless_the_old_ones_were_changed(cli
 
 def test_a_formula_of_a_fixed_key_keeps_its_value_with_a_notice(cli):
     assert cli("run", *SMALL, *DENSITY, "agents=4", "out=a").code == 0
-    ran = cli("run", "--from", "a", "agents=16", "--dry-run")
+    ran = cli("run", "--from", "a", "agents=16", "space=reflecting", "--dry-run")
     assert ran.err.count("space.size keeps its stored value") == 1
     assert config(cli, "--from", "a", "agents=16")["space"]["size"] == 1
     cure = ran.err.split("'")[1::2]
