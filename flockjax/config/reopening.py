@@ -52,8 +52,7 @@ def check_changes(request: Request, formulas: Settings) -> None:
     for key in (each for each in stored if each in changed and changed[each] is not DROPPED):
         values = request.swept[key] if isinstance(request.swept.get(key), list) else [changed[key]]
         new = (x for x in values if not any(same(x, each) for each in stored[key]))
-        deciding = any(key in case["when"] for case in request.config.get("cases", []))
-        if deciding and (unknown := next(new, DROPPED)) is not DROPPED:
+        if key in request.deciding() and (unknown := next(new, DROPPED)) is not DROPPED:
             for setting in _left_open(request, key, unknown):
                 raise InputError(
                     f"The store has its own {setting} for each value of {key}, and none for "

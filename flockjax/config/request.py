@@ -131,8 +131,7 @@ class Request:
         swept, first = self.sweeps(), self.first_point()
         flat = self._in_view(key, value, first)
         followed = flat.keys() & swept.keys() - {key}
-        deciding = {name for case in self._cases() for name in case["when"]}
-        deciding |= set(filter(is_choice, swept))
+        deciding = self.deciding() | set(filter(is_choice, swept))
         names = [name for name in swept if name in deciding and isinstance(swept[name], list)]
         for row in itertools.islice(itertools.product(*(swept[k] for k in names)), MOST_CASES):
             point = first | dict(zip(names, row, strict=True))
@@ -167,6 +166,7 @@ class Request:
         # A config's sweep goes with what an override replaces, as `groups` with `subgroups`.
         flat = self.settings(_first(swept)) | self.stated_options() | self.folders
         followed = {each for key in flat if is_formula(flat[key]) for each in sources(flat, key)}
+        followed |= self.deciding()
         for key in self.typed:
             if key.startswith("vars.") and key not in (*followed, *written, *self._dropped):
                 raise InputError(f"{key} is set, but no setting refers to it as ${{{key}}}.")
@@ -269,6 +269,10 @@ class Request:
                     "cases is a list of entries like {when: {space: open}, set: {steps: 500}}."
                 )
         return cases
+
+    def deciding(self) -> set[str]:
+        """The keys that `cases` go by."""
+        return {key for case in self._cases() for key in case["when"]}
 
     def _special(self, written: Settings, typed: Settings) -> Settings:
         """What the matching entries of `cases` set."""

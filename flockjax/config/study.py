@@ -45,6 +45,9 @@ class Source(Protocol):
     def settings(self, point: Settings) -> Settings:
         """Its formulas, unresolved, with all that they may refer to."""
 
+    def deciding(self) -> set[str]:
+        """The keys by whose values other settings are chosen."""
+
 
 @dataclasses.dataclass(frozen=True)
 class Axis:
@@ -160,6 +163,9 @@ class Variations:
     def settings(self, point: Settings) -> Settings:
         return {}
 
+    def deciding(self) -> set[str]:
+        return set()
+
 
 def dimension(key: str) -> str:
     """The name of a key in a dataset."""
@@ -257,7 +263,8 @@ def _classify(source: Source, axes: list[Axis]) -> list[Axis]:
     """Put the values in their checked form, and find the axes that can be batched."""
     choices = [range(len(a)) if any(map(group_of, a.columns)) else [0] for a in axes]
     fields: dict[str, set[Field]] = {key: set() for axis in axes for key in axis.columns}
-    fixes_shapes = set()
+    deciding = source.deciding()
+    fixes_shapes = set(deciding)
     for index in itertools.product(*choices):
         point = _point(axes, index)
         experiment, flat = source.experiment(point), source.settings(point)
@@ -272,7 +279,7 @@ def _classify(source: Source, axes: list[Axis]) -> list[Axis]:
                 fixes_shapes.add(key)
             if _is_field(key):
                 fields[key].add(experiment.owner(key)[1])
-            if key.startswith("vars.") and not _followers(flat, [key]):
+            if key.startswith("vars.") and not (followers or key in deciding):
                 raise InputError(f"{key} is swept, but no setting refers to it as ${{{key}}}.")
 
     checked = []

@@ -91,6 +91,9 @@ class _Recording:
     def settings(self, point: Settings) -> Settings:
         return self.source.settings(point)
 
+    def deciding(self) -> set[str]:
+        return self.source.deciding()
+
     def experiment(self, point: Settings) -> Experiment:
         experiment, stated = self.source.experiment(point), self.old.common
         record, changes = experiment.record, {"record.trajectories": self.trajectories}

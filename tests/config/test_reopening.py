@@ -78,6 +78,17 @@ def test_without_the_formula_only_new_values_are_refused(cli, monkeypatch):
         assert fj.open_store("a")["space_size"].to_series().to_dict() == {4: 1, 16: 2}
 
 
+@pytest.mark.parametrize("key", ["model.noise", "vars.level"])
+def test_cases_may_go_by_a_float_or_a_variable(cli, key):
+    cases = [{"when": {key: 2.0}, "set": {"model.speed": 0.5}}]
+    Path("two.yaml").write_text(yaml.dump({"sweep": {key: [1.0, 2.0]}, "cases": cases}))
+    words = *SMALL, "agents=4", "record.metrics=[mean_speed]"
+    assert cli("run", *words, "experiment=two.yaml", "out=a").code == 0
+    assert cli("run", "--from", "a", "seeds=3", "figure=false", "out=a").code == 0
+    speed = fj.analysis.final(fj.open_store("a"), "mean_speed")
+    np.testing.assert_allclose(speed, [[0.03] * 3, [0.5] * 3], rtol=1e-5)
+
+
 @pytest.mark.parametrize("chosen", [False, True])
 def test_a_new_model_brings_its_suggestions_unless_the_old_ones_were_changed(cli, chosen):
     cases = [{"when": {"model": "vicsek"}, "set": {"space.size": 9}}] * chosen

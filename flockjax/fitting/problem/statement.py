@@ -43,6 +43,9 @@ class _Suited:
     def settings(self, point: Settings) -> Settings:
         return self.source.settings(point)
 
+    def deciding(self) -> set[str]:
+        return self.source.deciding()
+
     def experiment(self, point: Settings) -> Experiment:
         given = self.source.experiment(point)
         space = suited_space(given.space, self.position)
