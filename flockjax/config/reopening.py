@@ -6,6 +6,7 @@ That config has the value of most formulas, point by point, and so says nothing 
 import contextlib
 import copy
 import dataclasses
+import itertools
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -49,16 +50,9 @@ def _put(section: dict[str, Any], key: str, value: Any) -> None:
 def check_changes(request: Request, formulas: Settings) -> None:
     """Refuse new values at which a stored setting is unknown, and name those that stay behind."""
     changed, stored = request.typed | request.swept, request.config.get("sweep", {})
-    for key in (each for each in stored if each in changed and changed[each] is not DROPPED):
-        values = request.swept[key] if isinstance(request.swept.get(key), list) else [changed[key]]
-        new = (x for x in values if not any(same(x, each) for each in stored[key]))
-        if key in request.deciding() and (unknown := next(new, DROPPED)) is not DROPPED:
-            for setting in _left_open(request, key, unknown):
-                raise InputError(
-                    f"The store has its own {setting} for each value of {key}, and none for "
-                    f"{key}={unknown}. Set {setting} too, by a value or a formula, or give the "
-                    "first command the new values in place of --from."
-                )
+    zipped = request.config.get("zip", [])
+    for group in (*zipped, *([key] for key in stored if not any(key in each for each in zipped))):
+        _check_axis(request, [key for key in group if changed.get(key) is not DROPPED])
     for key in (each for each in formulas if not each.startswith("vars.")):
         followed = sources(formulas, key)
         if not (followed & stored.keys() or key in changed or is_under(key, _dropped(changed))):
@@ -75,8 +69,43 @@ def _dropped(changed: Settings) -> list[str]:
     return [key for key, value in changed.items() if value is DROPPED]
 
 
-def _left_open(request: Request, key: str, value: Any) -> Iterator[str]:
-    """The settings that were chosen for each value of a key, and that no override gives.
+def _check_axis(request: Request, keys: list[str]) -> None:
+    """A zip's cases name as few of its keys as they can, and so hide which one they followed."""
+    deciding = [key for key in keys if key in request.deciding()]
+    if not (deciding and (request.typed | request.swept).keys() & {*keys, "zip"}):
+        return
+    named = " and ".join(deciding)
+    for setting, new in _left_open(request, deciding):
+        raise InputError(
+            f"The store has its own {setting} for each value of {named}, and none for {new}. Set "
+            f"{setting} too, by a value or a formula, or give the first command the new values "
+            "in place of --from."
+        )
+    for setting, new in dict(_left_open(request, keys)).items():
+        notify(
+            f"{setting} keeps its stored value for each value of {named}, also at {new}. If it "
+            f"should follow another key of the zip, set {setting} too."
+        )
+
+
+def _new_point(request: Request, keys: list[str]) -> Settings:
+    """The first values of some keys that the store does not have together, if there are any."""
+    stored = list(zip(*(request.config["sweep"][key] for key in keys), strict=True))
+    axes = [[request.typed]]
+    for names, rows in request.sweep().items():
+        if isinstance(names, str):
+            names, rows = [names], zip(rows)
+        if set(names) & set(keys):
+            axes.append([dict(zip(names, row, strict=True)) for row in rows])
+    for parts in itertools.product(*axes):
+        point = {key: part[key] for key in keys for part in parts if key in part}
+        if len(point) == len(keys) and not any(same([*point.values()], row) for row in stored):
+            return point
+    return {}
+
+
+def _left_open(request: Request, keys: list[str]) -> Iterator[tuple[str, str]]:
+    """The settings that were chosen along these keys and that no override gives, with a new point.
 
     Those that come out the same without their cases, as a model's suggestions do, were not chosen.
     """
@@ -84,18 +113,21 @@ def _left_open(request: Request, key: str, value: Any) -> Iterator[str]:
     dropped = _dropped(changed)
     stored = dataclasses.replace(request, typed={}, swept={})
     bare = [
-        case | {"set": {k: x for k, x in case["set"].items() if is_under(k, [key])}}
-        if key in case["when"]
+        case | {"set": {k: x for k, x in case["set"].items() if is_under(k, keys)}}
+        if case["when"].keys() & keys
         else case
         for case in cases
     ]
     without = dataclasses.replace(stored, config={**request.config, "cases": bare})
     with contextlib.suppress(InputError):  # The new value then fails too, with its own message.
-        wanted = describe(request.experiment(request.first_point() | {key: value}))
-        for case in (each for each in cases if key in each["when"]):
+        if not (new := _new_point(request, keys)):
+            return
+        wanted = describe(request.experiment(request.first_point() | new))
+        words = ", ".join(f"{key}={value}" for key, value in new.items())
+        for case in (each for each in cases if each["when"].keys() & keys):
             point = stored.first_point() | case["when"]
             had, derived = (describe(each.experiment(point)) for each in (stored, without))
             for setting in (each for each in case["set"] if each in wanted):
                 is_given = setting.removesuffix(".name") in changed or is_under(setting, dropped)
                 if had.get(setting) != derived.get(setting) and not is_given:
-                    yield setting.removesuffix(".name")
+                    yield setting.removesuffix(".name"), words

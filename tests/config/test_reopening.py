@@ -78,6 +78,29 @@ def test_without_the_formula_only_new_values_are_refused(cli, monkeypatch):
         assert fj.open_store("a")["space_size"].to_series().to_dict() == {4: 1, 16: 2}
 
 
+def test_new_pairs_of_zipped_keys_follow_a_formula_or_are_named(cli, monkeypatch):
+    words = *SMALL, "zip=[agents,delay.max]", "space.size=${add:${agents},${delay.max}}"
+    assert cli("run", *words, "agents=4,8", "delay.max=1,2", "out=a").code == 0
+    assert by_case(config(cli, "--from", "a", "delay.max=2,1"), "space.size") == [6, 9]
+    assert "keeps" not in cli("run", "--from", "a", "delay.max=2,1", "--dry-run").err
+
+    monkeypatch.setattr(layout, "formulas_of", lambda study: {})
+    assert cli("run", *words, "agents=4,8", "delay.max=1,2", "out=b").code == 0
+    for new in (["delay.max=2,1"], ["agents=8,4"], ["agents=8", "delay.max=1"], ["zip=[]"]):
+        ran = cli("run", "--from", "b", *new, "--dry-run")
+        assert ran.code == 0
+        assert ran.err.count("space.size keeps its stored value for each value of agents") == 1
+    for known in (["agents=8,4", "delay.max=2,1"], ["delay.max=2,1", "space.size=3"], ["seeds=3"]):
+        ran = cli("run", "--from", "b", *known, "--dry-run")
+        assert ran.code == 0
+        assert "keeps" not in ran.err
+
+    assert cli("run", *words, "agents=4,4,8", "delay.max=1,2,1", "out=c").code == 0
+    assert "none for agents=8, delay.max=2" in cli("run", "--from", "c", "delay.max=1,2,2").err
+    assert "none for agents=8, delay.max=2" in cli("run", "--from", "c", "agents=4,8,8").err
+    assert config(cli, "--from", "c", "agents=4", "delay.max=2")["space"]["size"] == 6
+
+
 @pytest.mark.parametrize("key", ["model.noise", "vars.level"])
 def test_cases_may_go_by_a_float_or_a_variable(cli, key):
     cases = [{"when": {key: 2.0}, "set": {"model.speed": 0.5}}]
