@@ -42,7 +42,9 @@ def split(override: str) -> tuple[str, str]:
 
 
 def names_a_path(word: str, is_there: Callable[[Path], bool]) -> bool:
-    """Any word that is no override. A name that `is_there` may have a `=`, or begin with a `~`."""
+    """Any word that is no override. A URL, or a name that `is_there`, may look like one."""
+    if "://" in word.partition("=")[0]:
+        return True
     is_override = "=" in word or (word.startswith("~") and not {"/", "\\"} & set(word))
     return not is_override or (len(word) < 250 and is_there(Path(word)))
 

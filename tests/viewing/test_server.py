@@ -158,6 +158,8 @@ def test_a_notebook_gets_a_frame_and_no_browser(monkeypatch):
     [
         (["missing.zarr"], "There is no store at"),
         (["a=1.zarr", "model.noise=1"], "write --from STORE"),
+        (["memory://runs/a=1.zarr"], "There is no store at"),
+        (["model.noise=memory://a"], "model.noise must be"),
         (["model=vicsec"], "Did you mean 'vicsek'?"),
         (["model.noise=-1"], "must be at least 0"),
         (["tune.iterations=3"], "belongs to `flockjax tune`"),
