@@ -11,7 +11,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from flockjax.config.arrays import is_digest
-from flockjax.config.dropping import DROPPED, is_under
+from flockjax.config.dropping import is_under
 from flockjax.config.references import sources
 from flockjax.config.request import Request, same
 from flockjax.config.settings import Settings, describe
@@ -52,10 +52,10 @@ def check_changes(request: Request, formulas: Settings) -> None:
     changed, stored = request.typed | request.swept, request.config.get("sweep", {})
     zipped = request.config.get("zip", [])
     for group in (*zipped, *([key] for key in stored if not any(key in each for each in zipped))):
-        _check_axis(request, [key for key in group if changed.get(key) is not DROPPED])
+        _check_axis(request, [key for key in group if key not in request.dropped])
     for key in (each for each in formulas if not each.startswith("vars.")):
         followed = sources(formulas, key)
-        if not (followed & stored.keys() or key in changed or is_under(key, _dropped(changed))):
+        if not (followed & stored.keys() or key in changed or is_under(key, request.dropped)):
             for source in sorted(followed & changed.keys())[:1]:
                 own = (x for x in formulas if x.startswith("vars.") and x in followed - {*changed})
                 words = " ".join(f"'{each}={formulas[each]}'" for each in (key, *own))
@@ -63,10 +63,6 @@ def check_changes(request: Request, formulas: Settings) -> None:
                     f"{key} keeps its stored value, although it was worked out from {source}. "
                     f"To have it follow, add {words}."
                 )
-
-
-def _dropped(changed: Settings) -> list[str]:
-    return [key for key, value in changed.items() if value is DROPPED]
 
 
 def _check_axis(request: Request, keys: list[str]) -> None:
@@ -81,6 +77,8 @@ def _check_axis(request: Request, keys: list[str]) -> None:
             f"{setting} too, by a value or a formula, or give the first command the new values "
             "in place of --from."
         )
+    if deciding == keys:
+        return
     for setting, new in dict(_left_open(request, keys)).items():
         notify(
             f"{setting} keeps its stored value for each value of {named}, also at {new}. If it "
@@ -110,7 +108,6 @@ def _left_open(request: Request, keys: list[str]) -> Iterator[tuple[str, str]]:
     Those that come out the same without their cases, as a model's suggestions do, were not chosen.
     """
     changed, cases = request.typed | request.swept, request.config["cases"]
-    dropped = _dropped(changed)
     stored = dataclasses.replace(request, typed={}, swept={})
     bare = [
         case | {"set": {k: x for k, x in case["set"].items() if is_under(k, keys)}}
@@ -128,6 +125,7 @@ def _left_open(request: Request, keys: list[str]) -> Iterator[tuple[str, str]]:
             point = stored.first_point() | case["when"]
             had, derived = (describe(each.experiment(point)) for each in (stored, without))
             for setting in (each for each in case["set"] if each in wanted):
-                is_given = setting.removesuffix(".name") in changed or is_under(setting, dropped)
+                name = setting.removesuffix(".name")
+                is_given = name in changed or is_under(setting, request.dropped)
                 if had.get(setting) != derived.get(setting) and not is_given:
-                    yield setting.removesuffix(".name"), words
+                    yield name, words

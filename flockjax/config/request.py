@@ -84,13 +84,14 @@ class Request:
         return written
 
     @functools.cached_property
-    def _dropped(self) -> list[str]:
+    def dropped(self) -> list[str]:
+        """The keys that were given as `~key`."""
         return [key for key, value in self.typed.items() if value is DROPPED]
 
     @functools.cached_property
     def _erased(self) -> list[str]:
         """The dropped keys that lose their value. One that the config sweeps loses only that."""
-        erased = [key for key in self._dropped if key not in self._written_sweep()]
+        erased = [key for key in self.dropped if key not in self._written_sweep()]
         return erased + ["zip", "samples"] * ("sweep" in erased)
 
     def stated_options(self) -> Settings:
@@ -101,7 +102,7 @@ class Request:
         given = without(written, self._erased) | {
             k: x for k, x in typed.items() if x is not DROPPED
         }
-        for key in filter(_is_option, self._dropped):
+        for key in filter(_is_option, self.dropped):
             if key.startswith(tuple(f"{each}." for each in TASKS)) or turns_off(given, key):
                 given[key] = None
         return OPTIONS | {key: value for key, value in given.items() if _is_option(key)}
@@ -168,7 +169,7 @@ class Request:
         followed = {each for key in flat if is_formula(flat[key]) for each in sources(flat, key)}
         followed |= self.deciding()
         for key in self.typed:
-            if key.startswith("vars.") and key not in (*followed, *written, *self._dropped):
+            if key.startswith("vars.") and key not in (*followed, *written, *self.dropped):
                 raise InputError(f"{key} is set, but no setting refers to it as ${{{key}}}.")
 
         def matters(key: str) -> bool:
@@ -215,7 +216,7 @@ class Request:
             raise InputError("zip lists the keys that vary together, like zip=[agents,space.size].")
         groups = [groups] if groups and not all(isinstance(g, list) for g in groups) else groups
         # Fixing all the keys of a config's group leaves nothing to vary.
-        groups = [[key for key in group if not is_under(key, self._dropped)] for group in groups]
+        groups = [[key for key in group if not is_under(key, self.dropped)] for group in groups]
         groups = [group for group in groups if not all(str(key) in self.typed for key in group)]
         for group in groups:
             for key in group:
@@ -249,7 +250,7 @@ class Request:
                 written[key] = typed.pop(key)
         layers = [written, *(without(each, self._erased) for each in choices), special, typed]
         flat = merge(layers, tracked="tracks.path" in self.typed or "tracks" in self.config)
-        off = (key for key in self._dropped if not _is_option(key) and turns_off(flat, key))
+        off = (key for key in self.dropped if not _is_option(key) and turns_off(flat, key))
         return flat | dict.fromkeys(off)
 
     def _chosen(self, key: str, name: Any) -> Settings:
@@ -277,7 +278,7 @@ class Request:
     def _special(self, written: Settings, typed: Settings) -> Settings:
         """What the matching entries of `cases` set."""
         chosen = {key.removesuffix(".name"): value for key, value in written.items()} | typed
-        gone = [*self._dropped, *(self._written_sweep() if "sweep" in self._erased else ())]
+        gone = [*self.dropped, *(self._written_sweep() if "sweep" in self._erased else ())]
         special: Settings = {}
         for case in self._cases():
             for key in case["when"]:
@@ -291,10 +292,10 @@ class Request:
         """The experiment at `point`."""
         experiment = build(resolve(self.settings(point)), self.arrays, OPTIONS)
         stated = [*self.config, *self._written(), *self._written_sweep(), *PARTS]
-        for key in self._dropped:
+        for key in self.dropped:
             if not (_is_option(key) or any(is_under(each, [key]) for each in stated)):
                 experiment.owner(key)
-        for key in (self.typed | point).keys() - self._dropped:
+        for key in (self.typed | point).keys() - self.dropped:
             if key.startswith("metric.") and key.rpartition(".")[0] not in experiment.parts():
                 raise InputError(f"{key} is set, but record.metrics does not have that metric.")
         return experiment
