@@ -9,7 +9,6 @@ import asyncio
 import contextlib
 import json
 import shutil
-import signal
 import struct
 import subprocess
 import sys
@@ -61,7 +60,7 @@ def served(*words):
     try:
         yield process.stdout.readline().strip(), psutil.Process(process.pid)
     finally:
-        process.send_signal(signal.SIGINT)
+        process.terminate()
         process.wait()
 
 
