@@ -93,6 +93,9 @@ def drift(datasets: Datasets) -> Figure:
     with contextlib.suppress(NotRun):
         signed = pick(directions(datasets["samiloglu_signed"]), model_headings="signed")
         shown.insert(1, ("strategy 1, headings in (-π, π)", signed))
+    with contextlib.suppress(NotRun):
+        printed = pick(directions(datasets["samiloglu_printed_drift"]), model_turn_kind="printed")
+        shown.append(("strategy 3, eq. 10 as printed", printed))
     title = "Headings at the last step, over all agents and seeds"
     figure, [axes] = draw.panels(1, len(shown), title, sharey=True)
     for panel, (name, runs) in zip(axes, shown, strict=True):
@@ -103,4 +106,5 @@ def drift(datasets: Datasets) -> Figure:
         panel.set_xlabel("heading (rad)")
         panel.set_xticks([0, np.pi, 2 * np.pi], ["0", "π", "2π"])
     axes[0].set_ylabel("share of agents")
+    figure.set_figwidth(min(figure.get_figwidth(), 12.8))
     return figure

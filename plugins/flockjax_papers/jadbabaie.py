@@ -21,6 +21,10 @@ _SOURCES = {
     "heading_average": ("theorem 1", "theorem 2"),
     "laplacian": ("section 2.2", "section 2.2"),
 }
+_SEQUENCES = {
+    "the row-sum norm, with the graphs recurring in turn, as theorem 4 needs": True,
+    "the row-sum norm, with the graphs in any order": False,
+}
 _in_the_limit = functools.partial(judge, above=NEARLY_ALL, limit=True)
 
 
@@ -111,11 +115,11 @@ def _graph_claims(angle: xr.DataArray, model: str) -> Iterator[Claim]:
 
 def _matrix_claims() -> Iterator[Claim]:
     averaging = _norms()["heading_average"]
-    for reading in ("the graphs recur in turn, as theorem 4 needs", "they come in any order"):
-        linked = (products.linked_products(n - 1, "in turn" in reading) for n in _SIZES)
+    for reading, in_turn in _SEQUENCES.items():
+        linked = (products.linked_products(n - 1, in_turn) for n in _SIZES)
         yield judge(
             "Products of updates that link all to the leader contract.",
-            "a norm below 1 (proposition 1)",
+            "below 1, in a norm that it does not name (proposition 1)",
             "row-sum norms of 1, among 4,500 products for 1 to 9 followers",
             functools.partial(exact, sum(map(products.not_contracting, linked))),
             below=1,

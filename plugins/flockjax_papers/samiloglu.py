@@ -15,7 +15,8 @@ from flockjax_papers._samiloglu_figures import LIMIT, STRATEGIES, directions
 
 _FIRST, _SECOND, _THIRD = STRATEGIES
 _METRICS = ("mean_distance", "heading_disagreement", "clusters")
-_READINGS = {"as printed": "samiloglu_printed", "angles wrapped": "samiloglu"}
+_PRINTED, _WRAPPED = "as printed", "angles wrapped"
+_READINGS = {_PRINTED: "samiloglu_printed", _WRAPPED: "samiloglu"}
 _SPACES = {
     "open": ("in open space", "section 5.1", "section 5.1.2"),
     "reflecting": ("between walls", "section 5.2", "section 5.2.2"),
@@ -160,6 +161,17 @@ def _headings(datasets: Datasets) -> Iterator[Claim]:
     def direction(experiment: str, **where: object) -> xr.DataArray:
         return pick(directions(datasets[experiment]).mean("agent", skipna=False), **where)
 
+    def unbiased(number: int, source: str, reading: str, experiment: str, **where: str) -> Claim:
+        return judge(
+            f"Strategy {number} favors no direction.",
+            f"0 ({source}, section VII)",
+            "each component of the mean direction at the end",
+            lambda: mean(direction(experiment, **where)),
+            above=-0.2,
+            below=0.2,
+            reading=reading,
+        )
+
     yield judge(
         "Strategy 1 drifts to the heading π.",
         "π (eq. 13)",
@@ -174,14 +186,9 @@ def _headings(datasets: Datasets) -> Iterator[Claim]:
         lambda: mean(direction("samiloglu_signed", model_headings="signed", axis="x")),
         above=0.5,
     )
-    yield judge(
-        "Strategies 2 and 3 favor no direction.",
-        "0 (eq. 19, 28)",
-        "each component of the mean direction at the end",
-        lambda: mean(direction("samiloglu_drift", model=[_SECOND, _THIRD])),
-        above=-0.2,
-        below=0.2,
-    )
+    yield unbiased(2, "eq. 19", "", "samiloglu_drift", model=_SECOND)
+    yield unbiased(3, "eq. 28", _PRINTED, "samiloglu_printed_drift", model_turn_kind="printed")
+    yield unbiased(3, "eq. 28", _WRAPPED, "samiloglu_drift", model=_THIRD)
     yield judge(
         "Under strategy 2, three agents 120° apart never agree.",
         "they keep their headings (section 3.2)",
@@ -197,7 +204,10 @@ def _headings(datasets: Datasets) -> Iterator[Claim]:
 paper = Paper(
     "Samiloglu, Gazi and Koku (2008): three orientation agreement strategies",
     ("samiloglu", "samiloglu_drift"),
-    tuple(f"samiloglu_{x}" for x in ("printed", "turning", "signed", "deadlock", "seam")),
+    tuple(
+        f"samiloglu_{x}"
+        for x in ("printed", "turning", "signed", "printed_drift", "deadlock", "seam")
+    ),
     _claims,
     {
         "samiloglu_limits": figures.against_limit,

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import flockjax as fj
 from papers.reproducing import Reproduction, assert_agrees
 
 MODELS = ["heading_average", "relative_angle", "vicsek"]
@@ -48,4 +49,24 @@ def test_reference_table_and_verdicts(cli):
     assert "fails in 0 of 18" in paper.claim("strategy 3 between", reading="printed")["note"]
     for words in ("to the heading π", "drifts to 0", "120°"):
         assert paper.verdict(words) == "holds"
+    printed, wrapped = (paper.claim("3 favors no", reading=x) for x in ("printed", "wrapped"))
+    assert printed["verdict"] == "fails" != wrapped["verdict"]
     assert paper.figures == ["samiloglu_drift", "samiloglu_limits", "samiloglu_turning"]
+
+
+def test_eq_10_as_printed_drifts_to_a_quarter_turn(cli):
+    """A plain loop of eq. 7 and 10, from flockjax's starts, ends up flying the same way."""
+    words = "experiment=samiloglu_printed_drift", "seeds=16", "figure=false", "out=drift"
+    assert cli("run", *words).code == 0
+    runs = fj.open_store("drift").squeeze("model_turn_kind")
+    position, velocity = (runs[x].isel(time=0).values for x in ("position", "velocity"))
+    heading = np.arctan2(velocity[..., 1], velocity[..., 0]).astype(float) % (2 * np.pi)
+    for _ in range(500):
+        near = np.linalg.norm(position[:, :, None] - position[:, None], axis=-1) <= 20
+        total = (near * np.exp(1j * heading)[:, None]).sum(axis=-1)
+        heading = (heading + np.clip(np.angle(total) - heading, -np.pi, np.pi)) % (2 * np.pi)
+        position = position + np.stack([np.cos(heading), np.sin(heading)], axis=-1)
+    plain = np.sin(heading).mean(axis=1)
+    assert plain.mean() > 0.9
+    ours = runs["velocity"].isel(time=-1).sel(axis="y").mean("agent")
+    assert_agrees(ours, plain.mean(), plain.std(ddof=1) / 4)
